@@ -1,0 +1,31 @@
+/* What every file of the library needs. */
+#ifndef SHMRW_INTERNAL_H
+#define SHMRW_INTERNAL_H
+
+#include <errno.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/*
+ * Declares a function that one file of the library offers to the others. The Makefile compiles them
+ * all as one unit, with INTERNAL defined as static: the fast path is then inlined across files, and
+ * libshmrw.a defines no name that could clash with a program's own.
+ */
+#ifndef INTERNAL
+#define INTERNAL extern
+#endif
+
+/* Keeps a slow path, and the stack frame that it needs, out of the fast path that calls it. */
+#define SLOW_PATH __attribute__((noinline))
+#define FAST_PATH __attribute__((always_inline)) inline
+
+/* errno after a call that failed. It is never 0, and this way the compiler knows that too. */
+static inline int last_error(void)
+{
+    const int error = errno;
+    return error > 0 ? error : EIO;
+}
+
+#endif

@@ -1,0 +1,114 @@
+#include "object.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/random.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+int object_name(char object[OBJECT_NAME_SIZE], const char *name)
+{
+    if (!name)
+        return EINVAL;
+    if (name[0] == '/')
+        name++;
+    if (name[0] == '\0' || strchr(name, '/'))
+        return EINVAL;
+    if (strlen(name) > SHMRW_NAME_MAX)
+        return ENAMETOOLONG;
+    (void)snprintf(object, OBJECT_NAME_SIZE, "/" SHMRW_ANCHOR_PREFIX "%s", name);
+    return 0;
+}
+
+int object_random(void *bytes, size_t size)
+{
+    while (getrandom(bytes, size, 0) < 0)
+        if (errno != EINTR)
+            return last_error();
+    return 0;
+}
+
+int object_shelter(int *fd)
+{
+    if (*fd > STDERR_FILENO)
+        return 0;
+    const int low = *fd;
+    *fd = fcntl(low, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    const int error = *fd < 0 ? last_error() : 0;
+    close(low);
+    return error == EINVAL ? EMFILE : error;
+}
+
+int object_secure(int fd, uint64_t offset, uint64_t size)
+{
+    while (fallocate(fd, 0, (off_t)offset, (off_t)size) != 0)
+        if (errno != EINTR)
+            return last_error();
+    return 0;
+}
+
+/* Growing a file past RLIMIT_FSIZE does not just fail: it raises SIGXFSZ. */
+static bool exceeds_file_limit(uint64_t size)
+{
+    struct rlimit limit;
+    return getrlimit(RLIMIT_FSIZE, &limit) == 0 && size > limit.rlim_cur;
+}
+
+static int set_ownership(int fd, const struct draft *draft)
+{
+    const struct ownership *wanted = &draft->ownership;
+    if (fchmod(fd, wanted->mode) != 0)
+        return last_error();
+    if (fchown(fd, wanted->owner, wanted->group) == 0)
+        return 0;
+    return fchown(fd, (uid_t)-1, wanted->group) == 0 || draft->best_effort ? 0 : last_error();
+}
+
+static int fill_draft(int fd, const struct draft *draft)
+{
+    if (ftruncate(fd, (off_t)draft->size) != 0)
+        return last_error();
+    const int error = object_secure(fd, 0, draft->secured);
+    if (error)
+        return error;
+    const ssize_t written = pwrite(fd, draft->head, draft->head_size, 0);
+    if (written != (ssize_t)draft->head_size)
+        return written < 0 ? last_error() : ENOSPC;
+    return set_ownership(fd, draft);
+}
+
+/* Before Linux 6.10 only root may link by descriptor. The others go through /proc. */
+static int link_draft(int fd, const char *object)
+{
+    char path[sizeof SHMRW_DIRECTORY + OBJECT_NAME_SIZE];
+    (void)snprintf(path, sizeof path, SHMRW_DIRECTORY "%s", object);
+    if (linkat(fd, "", AT_FDCWD, path, AT_EMPTY_PATH) == 0)
+        return 0;
+    if (errno != ENOENT)
+        return last_error();
+
+    char by_proc[48];
+    (void)snprintf(by_proc, sizeof by_proc, "/proc/thread-self/fd/%d", fd);
+    if (linkat(AT_FDCWD, by_proc, AT_FDCWD, path, AT_SYMLINK_FOLLOW) == 0)
+        return 0;
+    return errno == ENOENT ? ENOTSUP : last_error();
+}
+
+int object_create(const char *object, const struct draft *draft)
+{
+    if (exceeds_file_limit(draft->size))
+        return EFBIG;
+    int fd = open(SHMRW_DIRECTORY, O_TMPFILE | O_RDWR | O_CLOEXEC, S_IRUSR | S_IWUSR);
+    if (fd < 0)
+        return errno == ENOENT ? ENOTSUP : last_error();
+    int error = object_shelter(&fd);
+    if (error)
+        return error;
+    error = fill_draft(fd, draft);
+    if (!error)
+        error = link_draft(fd, object);
+    close(fd);
+    return error;
+}

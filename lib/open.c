@@ -1,0 +1,202 @@
+#include "open.h"
+
+#include "bell.h"
+#include "process.h"
+#include "queue.h"
+#include "remove.h"
+#include "slot.h"
+
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define DEFAULT_SLOTS 256
+#define OWNER_ACCESS  (S_IRUSR | S_IWUSR)
+
+/* Not an error of any call here: the name has changed hands, so start again. */
+#define START_AGAIN ERESTART
+
+/* A request, checked and with its defaults filled in. */
+struct plan {
+    char object[OBJECT_NAME_SIZE];
+    int flags;
+    struct identity identity;
+    struct ownership ownership;
+};
+
+static bool options_valid(const struct shmrw_options *options, enum kind kind)
+{
+    for (size_t i = 0; i < sizeof options->reserved / sizeof *options->reserved; i++)
+        if (options->reserved[i])
+            return false;
+    if (options->mode && (options->mode > 0777 || (options->mode & OWNER_ACCESS) != OWNER_ACCESS))
+        return false;
+    if (kind == KIND_SEMAPHORE && (options->data_size || options->data_capacity))
+        return false;
+    return options->slots <= SHMRW_SLOTS_MAX &&
+           (!options->data_capacity || options->data_size <= options->data_capacity);
+}
+
+static int make_plan(struct plan *plan, const struct open_request *request)
+{
+    static const struct shmrw_options defaults;
+    const struct shmrw_options *options = request->options ? request->options : &defaults;
+    const int flags = request->flags;
+    if (!options_valid(options, request->kind) || (flags & SHMRW_EXCL && !(flags & SHMRW_CREATE)))
+        return EINVAL;
+    plan->flags = flags;
+    plan->identity = (struct identity){
+        .kind = request->kind,
+        .backend = flags & SHMRW_SYSV ? BACKEND_SYSV : BACKEND_POSIX,
+        .slots = options->slots ? options->slots : DEFAULT_SLOTS,
+        .capacity = options->data_capacity ? options->data_capacity : options->data_size,
+        .initial = request->kind == KIND_LOCK ? options->data_size : request->count,
+    };
+    plan->ownership = (struct ownership){
+        .owner = (uid_t)-1,
+        .group = options->group ? options->group : (gid_t)-1,
+        .mode = options->mode ? options->mode : OWNER_ACCESS,
+    };
+    return object_name(plan->object, request->name);
+}
+
+static bool planted_by_stranger(const struct ownership *found, const struct plan *plan)
+{
+    return plan->flags & SHMRW_CREATE && found->mode & S_IWOTH &&
+           !(plan->ownership.mode & S_IWOTH) && found->owner != 0 && found->owner != geteuid();
+}
+
+static bool too_small(const struct segment *segment, const struct plan *plan)
+{
+    if (plan->identity.kind != KIND_LOCK)
+        return false;
+    const bool demanded = !(plan->flags & SHMRW_TOOL_ANY_CAPACITY);
+    return plan->identity.initial > segment_amount(segment) ||
+           (demanded && plan->identity.capacity > segment->identity.capacity);
+}
+
+static int check_found(const struct segment *segment, const struct plan *plan, bool created)
+{
+    if (segment_removed(segment))
+        return EIDRM;
+    if (plan->flags & SHMRW_EXCL && !created)
+        return EEXIST;
+    if (planted_by_stranger(&segment->anchor.ownership, plan))
+        return EACCES;
+    return segment->identity.kind == plan->identity.kind ? 0 : EPROTOTYPE;
+}
+
+static int take_part(struct shmrw_handle *handle, const struct plan *plan)
+{
+    struct segment *segment = &handle->segment;
+    int error = segment_attach(segment);
+    if (error)
+        return error;
+    if (too_small(segment, plan))
+        return ERANGE;
+    handle->bells = calloc(segment->identity.slots, sizeof *handle->bells);
+    if (!handle->bells)
+        return ENOMEM;
+    error = slot_claim(handle);
+    /* Now, because a post may come from a signal handler, which cannot open it. */
+    if (!error && segment->identity.kind == KIND_SEMAPHORE)
+        error = bell_make(segment, BELL_COMMON, &handle->common_bell);
+    if (error)
+        return error;
+    uint32_t phase = PHASE_NEW;
+    atomic_compare_exchange_strong(&segment->header->phase, &phase, PHASE_LIVE);
+    return 0;
+}
+
+static void stop_taking_part(struct shmrw_handle *handle)
+{
+    slot_release(handle);
+    park_close(handle);
+    bell_close(handle->common_bell);
+    free(handle->bells);
+}
+
+/* The name is that of a removed lock. If its remover died, finish the job. */
+static int get_past_removed(struct segment *segment, const struct plan *plan)
+{
+    const int error = remove_segment(segment, REMOVE_IF_CLOSED);
+    if (!error || error == ENOENT)
+        return START_AGAIN;
+    return error == EACCES && !(plan->flags & SHMRW_CREATE) ? ENOENT : error;
+}
+
+static int open_existing(struct shmrw_handle *handle, const struct plan *plan, bool created)
+{
+    *handle = (struct shmrw_handle){.flags = plan->flags};
+    struct segment *segment = &handle->segment;
+    int error = segment_open(segment, plan->object, true);
+    if (error)
+        return error == EACCES && plan->flags & SHMRW_EXCL ? EEXIST : error;
+    error = check_found(segment, plan, created);
+    if (!error)
+        error = take_part(handle, plan);
+    if (!error)
+        return 0;
+    stop_taking_part(handle);
+    if (segment_removed(segment))
+        error = get_past_removed(segment, plan);
+    segment_close(segment);
+    return error;
+}
+
+static void undo_creation(const struct plan *plan)
+{
+    struct segment segment;
+    if (segment_open(&segment, plan->object, true) != 0)
+        return;
+    remove_segment(&segment, REMOVE_IF_NEVER_USED);
+    segment_close(&segment);
+}
+
+static int open_or_create(struct shmrw_handle *handle, const struct plan *plan)
+{
+    int error = open_existing(handle, plan, false);
+    if (error != ENOENT || !(plan->flags & SHMRW_CREATE))
+        return error;
+    error = segment_create(plan->object, &plan->identity, &plan->ownership);
+    if (error)
+        return error == EEXIST ? START_AGAIN : error;
+    error = open_existing(handle, plan, true);
+    if (error == ENOENT || error == START_AGAIN)
+        return START_AGAIN;
+    if (error)
+        undo_creation(plan);
+    return error;
+}
+
+int open_handle(struct shmrw_handle **opened, const struct open_request *request)
+{
+    struct plan plan;
+    int error = make_plan(&plan, request);
+    if (error)
+        return error;
+    struct shmrw_handle *handle = malloc(sizeof *handle);
+    if (!handle)
+        return ENOMEM;
+    const int cancel = cancel_disable();
+    do
+        error = open_or_create(handle, &plan);
+    while (error == START_AGAIN);
+    cancel_restore(cancel);
+    if (error)
+        free(handle);
+    else
+        *opened = handle;
+    return error;
+}
+
+void close_handle(struct shmrw_handle *handle)
+{
+    const int cancel = cancel_disable();
+    if (handle_has_slot(handle) && handle->holds)
+        queue_leave(handle);
+    stop_taking_part(handle);
+    segment_close(&handle->segment);
+    free(handle);
+    cancel_restore(cancel);
+}

@@ -1,0 +1,58 @@
+/*
+ * What only shmrw's own tools need. They link the static library; the shared one does not export
+ * these, the header is not installed, and any release may change them.
+ */
+#ifndef SHMRW_PRIVATE_H
+#define SHMRW_PRIVATE_H
+
+#include "shmrw.h"
+
+#include <stdbool.h>
+
+/* The lock NAME is the file SHMRW_DIRECTORY "/" SHMRW_ANCHOR_PREFIX NAME. */
+#define SHMRW_DIRECTORY     "/dev/shm"
+#define SHMRW_ANCHOR_PREFIX "shmrw."
+
+/* More flags, for shmrw_tool_open. */
+#define SHMRW_TOOL_LENDABLE     0x10000 /* allows shmrw_tool_lend; the caller has one thread */
+#define SHMRW_TOOL_ANY_CAPACITY 0x20000 /* data_capacity is not held against an existing lock */
+
+int shmrw_tool_open(shmrw_t **lock, const char *name, int flags,
+                    const struct shmrw_options *options);
+
+size_t shmrw_tool_capacity(const shmrw_t *lock);
+
+/* The write lock, for one who changes the value by shmrw_store alone: its death leaves no mark. */
+int shmrw_tool_wrlock_safely(shmrw_t *lock, int64_t timeout_ns);
+
+/* Sets the mark, as if process `pid` had died holding the caller's write lock. */
+void shmrw_tool_mark(shmrw_t *lock, pid_t pid, const char *command);
+
+/* Makes the handle's wait, this one or any later, give EINTR. It is async-signal-safe. */
+void shmrw_tool_interrupt(shmrw_t *lock);
+
+/*
+ * Gives a descriptor, close-on-exec, that keeps the handle's slot alive in any process that has a
+ * copy of it, until shmrw_close; and a random token, never 0, by which to know the loan again.
+ */
+int shmrw_tool_lend(shmrw_t *lock, int *fd, uint32_t *token);
+
+/* Ends a loan whose lender has died, for every process that has a copy of the descriptor. */
+void shmrw_tool_end_loan(int fd);
+
+/* One who uses the lock, whether or not it is in the queue. */
+struct shmrw_tool_user {
+    pid_t pid;
+    bool other_ns;
+    bool holding;
+    uint32_t loan; /* the token, if it has lent its slot */
+    char command[16];
+};
+
+/* Lists the living users of a lock or semaphore. The caller frees the array. */
+int shmrw_tool_users(const char *name, struct shmrw_tool_user **users, unsigned *count);
+
+/* Whether any slot may be lent out. It makes no system call, so ask this first. */
+bool shmrw_tool_any_loan(const shmrw_t *lock);
+
+#endif

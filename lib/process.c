@@ -1,0 +1,103 @@
+#include "process.h"
+
+#include <pthread.h>
+#include <signal.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static pthread_mutex_t guard = PTHREAD_MUTEX_INITIALIZER;
+static int atfork_error;
+
+/* These belong to the guard. */
+static sigset_t mask_outside_guard;
+static _Atomic uint64_t *generation_page; /* reads 0 after a fork */
+static uint64_t last_generation;          /* is inherited, so a child's numbers are new */
+
+void guard_enter(void)
+{
+    sigset_t all;
+    sigset_t mask;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &mask);
+    pthread_mutex_lock(&guard);
+    mask_outside_guard = mask;
+}
+
+void guard_leave(void)
+{
+    const sigset_t mask = mask_outside_guard;
+    pthread_mutex_unlock(&guard);
+    pthread_sigmask(SIG_SETMASK, &mask, NULL);
+}
+
+/* The kernel wipes the page, for _Fork and clone too. This is for emulators that only say so. */
+static void start_child(void)
+{
+    if (generation_page)
+        *generation_page = 0;
+    guard_leave();
+}
+
+/* Early, so that the program's own fork handlers run outside the guard and may call the library. */
+__attribute__((constructor(101))) static void watch_forks(void)
+{
+    atfork_error = pthread_atfork(guard_enter, guard_leave, start_child);
+}
+
+static int map_generation_page(void)
+{
+    const size_t size = sizeof *generation_page;
+    void *page = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (page == MAP_FAILED)
+        return last_error();
+    if (madvise(page, size, MADV_WIPEONFORK) != 0) {
+        const int error = last_error();
+        munmap(page, size);
+        return error == EINVAL ? ENOSYS : error;
+    }
+    generation_page = page;
+    return 0;
+}
+
+int process_generation(const _Atomic uint64_t **generation)
+{
+    if (atfork_error)
+        return atfork_error;
+    guard_enter();
+    const int error = generation_page ? 0 : map_generation_page();
+    if (!error) {
+        if (*generation_page == 0)
+            *generation_page = ++last_generation;
+        *generation = generation_page;
+    }
+    guard_leave();
+    return error;
+}
+
+int cancel_disable(void)
+{
+    int state = PTHREAD_CANCEL_ENABLE;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+    return state;
+}
+
+void cancel_restore(int state)
+{
+    pthread_setcancelstate(state, &state);
+}
+
+uint32_t process_pidns(void)
+{
+    struct stat pidns;
+    return stat("/proc/self/ns/pid", &pidns) == 0 ? (uint32_t)pidns.st_ino : 0;
+}
+
+void process_describe(struct person *person)
+{
+    if (prctl(PR_GET_NAME, person->command) != 0)
+        person->command[0] = '\0';
+    person->pidns = process_pidns();
+    person->pid = getpid();
+}

@@ -1,0 +1,36 @@
+/* Living in somebody else's process: its forks, its signals, and its cancelled threads. */
+#ifndef SHMRW_PROCESS_H
+#define SHMRW_PROCESS_H
+
+#include "layout.h"
+
+/*
+ * The guard keeps out the library's other threads, fork, and the calling thread's signal handlers.
+ * It does not nest, and nothing waits for another process while it is held.
+ */
+INTERNAL void guard_enter(void);
+INTERNAL void guard_leave(void);
+
+/*
+ * Gives the address of a number that tells this process from those that it was forked from: after a
+ * fork it no longer holds any value that it held before.
+ */
+INTERNAL int process_generation(const _Atomic uint64_t **generation);
+
+/* Brackets code that calls cancellation points. The first returns what the second takes. */
+INTERNAL int cancel_disable(void);
+INTERNAL void cancel_restore(int state);
+
+/* The inode of the caller's pid namespace, or 0 if /proc does not say. */
+INTERNAL uint32_t process_pidns(void);
+
+static inline bool person_in_other_pidns(const struct person *person, uint32_t own_pidns)
+{
+    const uint32_t pidns = person->pidns;
+    return pidns && own_pidns && pidns != own_pidns;
+}
+
+/* Fills in the caller's pid, namespace and command name. */
+INTERNAL void process_describe(struct person *person);
+
+#endif

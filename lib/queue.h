@@ -1,0 +1,40 @@
+/* Tickets: who may enter, and who is woken. queue.c explains the protocol. */
+#ifndef SHMRW_QUEUE_H
+#define SHMRW_QUEUE_H
+
+#include "park.h"
+
+/* Takes a place in the queue, without waiting. */
+INTERNAL void queue_join(struct shmrw_handle *handle, bool reader);
+
+/* True if the hints alone prove that nobody is in the way. False proves nothing. */
+INTERNAL bool queue_plainly_clear(const struct shmrw_handle *handle);
+
+struct view {
+    struct sighting blocker; /* the nearest slot ahead that conflicts; without one, enter */
+    struct sighting leader;  /* the nearest waiter ahead; without one, this is the first waiter */
+};
+
+INTERNAL struct view queue_look(const struct shmrw_handle *handle);
+
+/* Says that the handle's place is final and that it has waited there from `now` on. */
+INTERNAL void queue_settle(struct shmrw_handle *handle, int64_t now);
+
+/* Becomes a holder, once nobody is in the way. `flags` is WORD_RISKY or 0. */
+INTERNAL void queue_enter(struct shmrw_handle *handle, uint64_t flags);
+
+INTERNAL void queue_downgrade(struct shmrw_handle *handle);
+
+/* Unlocks. */
+INTERNAL void queue_leave(struct shmrw_handle *handle);
+
+/* Leaves without having entered. */
+INTERNAL void queue_give_up(struct shmrw_handle *handle);
+
+/* Takes a dead owner's slot out of the queue. It can be repeated, and queue_announce follows it. */
+INTERNAL void queue_evict(struct shmrw_handle *handle, unsigned index);
+
+/* Wakes everybody who awaits anything from a slot. */
+INTERNAL void queue_announce(struct shmrw_handle *handle, unsigned index);
+
+#endif

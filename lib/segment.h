@@ -1,0 +1,53 @@
+/* Creating a segment of either kind, checking it, and mapping it. */
+#ifndef SHMRW_SEGMENT_H
+#define SHMRW_SEGMENT_H
+
+#include "anchor.h"
+#include "sysv.h"
+
+struct segment {
+    struct shared *shared;    /* NULL until segment_attach */
+    struct header *header;    /* in the anchor */
+    struct identity identity; /* a checked copy: the shared one may be overwritten */
+    size_t size;
+    size_t value_offset;
+    size_t area_size; /* of the value's area, and of the spare one after it */
+    struct anchor anchor;
+};
+
+/* Of `wanted`, the caller fills in kind, backend, slots, capacity and initial. */
+INTERNAL int segment_create(const char *object, const struct identity *wanted,
+                            const struct ownership *ownership);
+
+/* Opens the anchor and checks the header: EPROTO if it is not one that this library can use. */
+INTERNAL int segment_open(struct segment *segment, const char *object, bool writable);
+
+/* Maps the rest. For a new System V lock, that makes the segment, or if read-only gives ENOENT. */
+INTERNAL int segment_attach(struct segment *segment);
+
+/* Opens and maps the lock or semaphore of this name, read-only. */
+INTERNAL int segment_view(struct segment *segment, const char *name);
+
+INTERNAL void segment_close(struct segment *segment);
+
+INTERNAL struct sysv segment_sysv(const struct segment *segment);
+
+static inline bool segment_removed(const struct segment *segment)
+{
+    return segment->header->phase == PHASE_REMOVED;
+}
+
+/* How many slots are worth looking at. */
+static inline unsigned segment_reach(const struct segment *segment)
+{
+    const unsigned reach = segment->shared->state.reach;
+    return reach < segment->identity.slots ? reach : segment->identity.slots;
+}
+
+/* The value's length, or the semaphore's count. */
+static inline uint64_t segment_amount(const struct segment *segment)
+{
+    return segment->identity.initial + segment->shared->state.change;
+}
+
+#endif
