@@ -1,0 +1,18 @@
+# The benchmark. Boost and Concurrency Kit take part if their headers are installed.
+
+has_header = $(shell $(1) $(CPPFLAGS) -E -include $(2) - </dev/null >/dev/null 2>&1 && echo yes)
+BENCH_BOOST = $(call has_header,$(CXX) -x c++,boost/version.hpp)
+
+.PHONY: bench
+
+$(BUILD)/obj/tests/bench/boost.o: tests/bench/boost.cpp tests/bench/contender.h
+	@mkdir -p $(@D)
+	$(CXX) $(CPPFLAGS) -std=c++17 -pthread $(CXXFLAGS) -c -o $@ $<
+
+$(BUILD)/bench: $(call objects,$(wildcard tests/bench/*.c)) $(BUILD)/libshmrw.so \
+		$$(if $$(filter bench %/bench,$$(MAKECMDGOALS)),$$(if $$(BENCH_BOOST),$(BUILD)/obj/tests/bench/boost.o))
+	$(LINK) -o $@ $(filter %.o,$^) -L$(BUILD) -Wl,-rpath,'$$ORIGIN' -lshmrw $(LIBS) \
+		$(if $(filter %/boost.o,$^),-lstdc++)
+
+bench: all $(BUILD)/bench ## compare with other locks, for some minutes; BENCH=--help for less
+	@PATH='$(abspath $(BUILD))':"$$PATH" $(BUILD)/bench $(BENCH)
