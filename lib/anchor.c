@@ -40,7 +40,7 @@ static bool is_anchor(const struct anchor *anchor, const struct stat *file)
 /* A new description of the same inode. On a successor's, the living would look dead. */
 static int open_again(const struct anchor *anchor, int *fd)
 {
-    struct stat file;
+    struct stat file = {0};
     const int error = open_by_name(anchor, fd, &file);
     if (error)
         return error == ENOENT || error == EPROTO ? EIDRM : error;

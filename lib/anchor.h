@@ -8,9 +8,9 @@
  *
  * A seizure is a brief classic record lock, for clearing up after the dead. It belongs to the
  * process and not to a description, so it is taken through the descriptor that the handle already
- * has, even if children share that. Recovery thus needs no new descriptor, no privilege and no name.
- * Threads share such a lock and closing any descriptor of the file drops it, so both seizures and
- * closing happen under the guard.
+ * has, even if children share that. Recovery thus needs no new descriptor, no privilege and no
+ * name. Threads share such a lock and closing any descriptor of the file drops it, so both seizures
+ * and closing happen under the guard.
  */
 #ifndef SHMRW_ANCHOR_H
 #define SHMRW_ANCHOR_H

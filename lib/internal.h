@@ -15,11 +15,13 @@
  */
 #ifndef INTERNAL
 #define INTERNAL extern
+#define FAST_PATH
+#else
+#define FAST_PATH __attribute__((always_inline)) inline
 #endif
 
 /* Keeps a slow path, and the stack frame that it needs, out of the fast path that calls it. */
 #define SLOW_PATH __attribute__((noinline))
-#define FAST_PATH __attribute__((always_inline)) inline
 
 /* errno after a call that failed. It is never 0, and this way the compiler knows that too. */
 static inline int last_error(void)

@@ -4,7 +4,7 @@
 
 #include "handle.h"
 
-#define OPEN_PUBLIC_FLAGS \
+#define OPEN_PUBLIC_FLAGS                                                                          \
     (SHMRW_CREATE | SHMRW_EXCL | SHMRW_SYSV | SHMRW_INTERRUPTIBLE | SHMRW_NOYIELD)
 
 struct open_request {

@@ -3,9 +3,9 @@
  *
  * Each handle owns one slot, and the slot's word is all that it shares: idle, or a place in the
  * queue. A writer draws the next ticket. A reader copies the last one drawn and stands just behind
- * that writer, with the other readers who did the same. Either may enter once no slot that conflicts
- * with it has an earlier place. Places only ever move back, so whoever is seen to be out of the way
- * stays so.
+ * that writer, with the other readers who did the same. Either may enter once no slot that
+ * conflicts with it has an earlier place. Places only ever move back, so whoever is seen to be out
+ * of the way stays so.
  *
  *     idle -> ARRIVING -> (WAITING) -> HOLDING -> idle
  *
@@ -13,20 +13,21 @@
  * gets the place that is next right now, and moves back if others draw in between. That does the
  * job of the bakery's "choosing" flag, but holds up nobody who had a ticket already.
  *
- * Nothing shared can be left half-updated: there is no count of readers, no list and no inner mutex.
- * Unlocking, timing out and clearing away the dead are one act: clear a word, and wake whoever
- * awaits that. A grant is never handed over, only read from the words, so a timeout cannot race it.
+ * Nothing shared can be left half-updated: there is no count of readers, no list and no inner
+ * mutex. Unlocking, timing out and clearing away the dead are one act: clear a word, and wake
+ * whoever awaits that. A grant is never handed over, only read from the words, so a timeout cannot
+ * race it.
  *
  * Two hints spare an uncontended call from reading every slot. Each errs only towards looking.
  *
  *   served   No writer with a ticket up to this one is left. Once true, that stays true, so anybody
- *            who knows it may store it, however late. It lags after a writer gives up or dies, until
- *            the next holder brings it up to date.
+ *            who knows it may store it, however late. It lags after a writer gives up or dies,
+ * until the next holder brings it up to date.
  *
  *   readers  A bit for each slot that may be reading. A reader sets its own and leaves it set, so
- *            that it writes to no cache line but its own from then on. Now and then a holding writer
- *            prunes the idle ones. Bits are missing while it does, so the list is used only by a
- *            writer to whom `served` shows that every writer before it has gone.
+ *            that it writes to no cache line but its own from then on. Now and then a holding
+ * writer prunes the idle ones. Bits are missing while it does, so the list is used only by a writer
+ * to whom `served` shows that every writer before it has gone.
  *
  * Atomics are sequentially consistent unless they say otherwise, and then they say why that is
  * enough. tests/model/ has the same protocol in Promela: change both together.

@@ -10,7 +10,8 @@ enum removal {
     REMOVE_BY_FORCE,
 };
 
-/* Also finishes a removal that was begun by a process that died. ENOENT if the name has moved on. */
+/* Also finishes a removal that was begun by a process that died. ENOENT if the name has moved on.
+ */
 INTERNAL int remove_segment(struct segment *segment, enum removal removal);
 
 /* The public unlink calls. */

@@ -1,7 +1,7 @@
 /*
- * The FIFO semaphore. Its waiters queue as writers do, and only the one that holds the lock may take
- * a unit. That one sleeps on the common bell, which every handle has open: so a post is an addition
- * and a ring, needs no slot, and is safe in a signal handler.
+ * The FIFO semaphore. Its waiters queue as writers do, and only the one that holds the lock may
+ * take a unit. That one sleeps on the common bell, which every handle has open: so a post is an
+ * addition and a ring, needs no slot, and is safe in a signal handler.
  */
 #include "bell.h"
 #include "open.h"

@@ -1,7 +1,7 @@
 /*
- * Owning a slot. Whoever has the slot's byte locked owns the slot, and so recovery is adoption: lock
- * the byte, finish what the dead owner left, and clear the word last. Each step can be repeated, so
- * the adopter may die too. Claiming a slot for a new handle is the same act.
+ * Owning a slot. Whoever has the slot's byte locked owns the slot, and so recovery is adoption:
+ * lock the byte, finish what the dead owner left, and clear the word last. Each step can be
+ * repeated, so the adopter may die too. Claiming a slot for a new handle is the same act.
  */
 #ifndef SHMRW_SLOT_H
 #define SHMRW_SLOT_H

@@ -23,7 +23,8 @@ struct queued {
 
 unsigned status_free_units(struct segment *segment)
 {
-    /* The queue first: a waiter takes its unit and then leaves, so none is counted as free twice. */
+    /* The queue first: a waiter takes its unit and then leaves, so none is counted as free twice.
+     */
     const int cancel = cancel_disable();
     const unsigned reach = segment_reach(segment);
     uint64_t waiters = 0;

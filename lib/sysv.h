@@ -1,6 +1,7 @@
 /*
  * The System V segment of a lock. Its random key is in the anchor before the segment exists, so a
- * killed creator leaks nothing, and whoever opens the lock first makes it, so none waits for another.
+ * killed creator leaks nothing, and whoever opens the lock first makes it, so none waits for
+ * another.
  */
 #ifndef SHMRW_SYSV_H
 #define SHMRW_SYSV_H

@@ -1,8 +1,8 @@
 /*
- * A waiter sleeps until its blocker leaves. The dead wake nobody, so it also probes the blocker from
- * time to time. If every waiter did that often, hundreds of them would swamp the machine. So only
- * the first waiter keeps to short naps. The others doze after their first, and ask the waiter just
- * ahead, their leader, to wake them when it stops waiting and they may have become the first.
+ * A waiter sleeps until its blocker leaves. The dead wake nobody, so it also probes the blocker
+ * from time to time. If every waiter did that often, hundreds of them would swamp the machine. So
+ * only the first waiter keeps to short naps. The others doze after their first, and ask the waiter
+ * just ahead, their leader, to wake them when it stops waiting and they may have become the first.
  */
 #include "wait.h"
 

@@ -1,0 +1,46 @@
+# shellcheck shell=bash
+# Finding the objects of a lock from outside, by the offsets in lib/layout.h.
+
+# The id in the names of a lock's semaphores, given the path of its file.
+anchor_id() {
+    od -An -j32 -N8 -tx8 -- "$1" 2>/dev/null | tr -d ' '
+}
+
+# The key of a lock's System V segment as ipcs prints it, or 0x00000000.
+anchor_key() {
+    od -An -j28 -N4 -tx4 -- "$1" 2>/dev/null | sed 's/ */0x/'
+}
+
+# The files of the semaphores with this id.
+bells_of() {
+    compgen -G "/dev/shm/*shmrw-$1-*" || true
+}
+
+# The keys of the caller's System V segments.
+own_keys() {
+    awk -v uid="$UID" 'NR > 1 && $1 != 0 && $10 == uid { print $1 }' /proc/sysvipc/shm |
+        while read -r key; do printf '0x%08x\n' $((key & 0xffffffff)); done
+}
+
+# Removes whatever stands under this path, and the objects that it leads to, however damaged.
+purge_anchor() {
+    local id key
+    if [[ -f $1 && ! -L $1 ]]; then
+        id=$(anchor_id "$1")
+        key=$(anchor_key "$1")
+        [[ -z $id ]] || rm -f /dev/shm/*shmrw-"$id"-*
+        [[ ${key:-0x00000000} == 0x00000000 ]] || ipcrm -M "$key" 2>/dev/null || true
+    fi
+    rm -rf -- "$1"
+}
+
+# This run's locks, and the caller's semaphores and segments that belong to no lock.
+stray_objects() {
+    local anchor owned=(-e '^$')
+    for anchor in /dev/shm/shmrw.*; do
+        [[ $anchor != /dev/shm/shmrw."$RUN_PREFIX"-* ]] || echo "$anchor"
+        [[ ! -f $anchor ]] || owned+=(-e "-$(anchor_id "$anchor")-" -e "^$(anchor_key "$anchor")\$")
+    done
+    { find /dev/shm -maxdepth 1 -user "$UID" -name '*shmrw-*' ! -name 'shmrw.*' && own_keys; } |
+        grep -v "${owned[@]}" || true
+}
