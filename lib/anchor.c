@@ -11,16 +11,24 @@
 
 /* The static functions that open or close a descriptor run under the guard. */
 
-static int open_by_name(const struct anchor *anchor, int *fd, struct stat *file)
+static int open_object(const struct anchor *anchor, int *fd)
 {
     /* shm_open adds O_NOFOLLOW and O_CLOEXEC. O_NONBLOCK is for a FIFO under the name. */
     *fd = shm_open(anchor->object, (anchor->writable ? O_RDWR : O_RDONLY) | O_NONBLOCK, 0);
-    if (*fd < 0) {
-        /* A symlink, a socket, or a directory, for which glibc says EINVAL. */
-        const bool no_file = errno == ELOOP || errno == ENXIO || errno == EISDIR || errno == EINVAL;
-        return no_file ? EPROTO : last_error();
-    }
-    int error = object_shelter(fd);
+    if (*fd >= 0)
+        return 0;
+    /* A symlink, a socket, or a directory, for which glibc says EINVAL. */
+    const bool no_file = errno == ELOOP || errno == ENXIO || errno == EISDIR || errno == EINVAL;
+    return no_file ? EPROTO : last_error();
+}
+
+static int open_by_name(const struct anchor *anchor, int *fd, struct stat *file)
+{
+    unsigned plugged = 0;
+    int error = object_plug(&plugged);
+    if (!error)
+        error = open_object(anchor, fd);
+    object_unplug(plugged);
     if (error)
         return error;
     if (fstat(*fd, file) != 0)
@@ -131,7 +139,8 @@ static int lock_byte(int fd, int command, short type, unsigned byte)
     return errno == EAGAIN || errno == EACCES ? EBUSY : last_error();
 }
 
-int anchor_probe(struct anchor *anchor, unsigned first, unsigned count)
+/* Replaces the range with a lock that is in its way, or with F_UNLCK. */
+static int find_lock(struct anchor *anchor, struct flock *range)
 {
     int error = check_descriptor(anchor);
     if (error == EBADF) {
@@ -141,10 +150,25 @@ int anchor_probe(struct anchor *anchor, unsigned first, unsigned count)
     }
     if (error)
         return error;
+    return fcntl(anchor->fd, F_OFD_GETLK, range) == 0 ? 0 : last_error();
+}
+
+int anchor_probe(struct anchor *anchor, unsigned first, unsigned count)
+{
     struct flock range = byte_range(F_WRLCK, first, count);
-    if (fcntl(anchor->fd, F_OFD_GETLK, &range) != 0)
-        return last_error();
-    return range.l_type == F_UNLCK ? 0 : EBUSY;
+    const int error = find_lock(anchor, &range);
+    return error || range.l_type == F_UNLCK ? error : EBUSY;
+}
+
+enum byte_state anchor_ask(struct anchor *anchor, unsigned byte)
+{
+    struct flock range = byte_range(F_WRLCK, byte, 1);
+    if (find_lock(anchor, &range) != 0)
+        return BYTE_PINNED;
+    if (range.l_type == F_UNLCK)
+        return BYTE_FREE;
+    /* An OFD lock has no pid. That of a classic one shows as 0 from another pid namespace. */
+    return range.l_pid == -1 ? BYTE_PINNED : BYTE_SEIZED;
 }
 
 int anchor_pass_gate(struct anchor *anchor)

@@ -40,6 +40,11 @@ INTERNAL int anchor_secure(struct anchor *anchor, uint64_t offset, uint64_t size
 /* Whether any of `count` bytes is locked: 0 if none, EBUSY if so, or why it cannot be told. */
 INTERNAL int anchor_probe(struct anchor *anchor, unsigned first, unsigned count);
 
+enum byte_state { BYTE_FREE, BYTE_SEIZED, BYTE_PINNED };
+
+/* Doubt gives BYTE_PINNED. */
+INTERNAL enum byte_state anchor_ask(struct anchor *anchor, unsigned byte);
+
 /* Waits until no remover holds the gate. */
 INTERNAL int anchor_pass_gate(struct anchor *anchor);
 

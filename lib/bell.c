@@ -4,9 +4,12 @@
 #include "process.h"
 
 #include <dirent.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 /* What the C library puts before a semaphore's name to get that of its file. */
 #ifdef __GLIBC__
@@ -16,31 +19,31 @@
 #endif
 
 #define BELL_STEM      "shmrw-%016" PRIx64 "-"
-#define BELL_NAME_SIZE 48
+#define BELL_NAME_SIZE 64
 
 #define PAUSE_WITHOUT_BELL (4 * MILLISECOND)
 
 static void name_bell(char name[BELL_NAME_SIZE], const char *prefix, uint64_t id, uint32_t token)
 {
-    (void)snprintf(name, BELL_NAME_SIZE, "/%s" BELL_STEM "%08" PRIx32, prefix, id, token);
+    (void)snprintf(name, BELL_NAME_SIZE, "%s" BELL_STEM "%08" PRIx32, prefix, id, token);
 }
 
 /* Under the guard, since glibc's sem_open and sem_close take a lock that fork does not reset. */
-static int open_named_bell(const char *name, sem_t **bell)
-{
-    guard_enter();
-    sem_t *opened = sem_open(name, 0);
-    const int error = opened == SEM_FAILED ? last_error() : 0;
-    guard_leave();
-    *bell = error ? NULL : opened;
-    return error;
-}
-
 int bell_open(const struct segment *segment, uint32_t token, sem_t **bell)
 {
     char name[BELL_NAME_SIZE];
-    name_bell(name, "", segment->identity.id, token);
-    return open_named_bell(name, bell);
+    name_bell(name, "/", segment->identity.id, token);
+    unsigned plugged = 0;
+    guard_enter();
+    int error = object_plug(&plugged);
+    /* Older glibc does not add O_CLOEXEC to its brief descriptor, but it passes ours on. */
+    sem_t *opened = error ? SEM_FAILED : sem_open(name, O_CLOEXEC);
+    if (!error && opened == SEM_FAILED)
+        error = last_error();
+    object_unplug(plugged);
+    guard_leave();
+    *bell = error ? NULL : opened;
+    return error;
 }
 
 void bell_close(sem_t *bell)
@@ -72,10 +75,8 @@ static int create_bell_file(const struct segment *segment, uint32_t token)
         .best_effort = true,
     };
     char file[BELL_NAME_SIZE];
-    name_bell(file, BELL_FILE_PREFIX, segment->identity.id, token);
-    guard_enter();
+    name_bell(file, "/" BELL_FILE_PREFIX, segment->identity.id, token);
     const int error = object_create(file, &draft);
-    guard_leave();
     return error == EEXIST ? 0 : error;
 }
 
@@ -119,14 +120,25 @@ bool bell_sleep(sem_t *bell, int64_t until)
     return false;
 }
 
-static int remove_bell_file(const char *file)
+/* Anybody can plant a file under such a name, and to ring an empty one would raise SIGBUS. */
+static bool safe_to_ring(const struct segment *segment, uint32_t token)
 {
-    char name[OBJECT_NAME_SIZE + 1];
-    (void)snprintf(name, sizeof name, "/%s", file + strlen(BELL_FILE_PREFIX));
+    char path[BELL_NAME_SIZE];
+    name_bell(path, SHMRW_DIRECTORY "/" BELL_FILE_PREFIX, segment->identity.id, token);
+    struct stat file;
+    return lstat(path, &file) == 0 && file.st_size >= (off_t)sizeof(sem_t) &&
+           object_is_kin(&(struct ownership){file.st_uid, file.st_gid, file.st_mode},
+                         &segment->anchor.ownership);
+}
+
+static int remove_bell(const struct segment *segment, uint32_t token)
+{
     sem_t *bell = NULL;
-    if (!open_named_bell(name, &bell))
+    if (safe_to_ring(segment, token) && !bell_open(segment, token, &bell))
         sem_post(bell);
     bell_close(bell);
+    char name[BELL_NAME_SIZE];
+    name_bell(name, "/", segment->identity.id, token);
     /* The directory is sticky, so another user's bell stays. Nothing will use its name again. */
     if (sem_unlink(name) == 0 || errno == ENOENT || errno == EACCES || errno == EPERM)
         return 0;
@@ -149,8 +161,8 @@ int bell_remove_all(const struct segment *segment)
             error = errno;
             break;
         }
-        if (entry->d_type == DT_REG && strncmp(entry->d_name, stem, strlen(stem)) == 0)
-            error = remove_bell_file(entry->d_name);
+        if (entry->d_type != DT_DIR && strncmp(entry->d_name, stem, strlen(stem)) == 0)
+            error = remove_bell(segment, (uint32_t)strtoul(entry->d_name + strlen(stem), NULL, 16));
     }
     closedir(directory);
     return error;

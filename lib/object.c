@@ -1,5 +1,7 @@
 #include "object.h"
 
+#include "process.h"
+
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
@@ -30,15 +32,33 @@ int object_random(void *bytes, size_t size)
     return 0;
 }
 
-int object_shelter(int *fd)
+bool object_is_kin(const struct ownership *object, const struct ownership *lock)
 {
-    if (*fd > STDERR_FILENO)
-        return 0;
-    const int low = *fd;
-    *fd = fcntl(low, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-    const int error = *fd < 0 ? last_error() : 0;
-    close(low);
-    return error == EINVAL ? EMFILE : error;
+    const mode_t both = object->mode & lock->mode;
+    return object->owner == lock->owner || both & S_IWOTH ||
+           (both & S_IWGRP && object->group == lock->group);
+}
+
+/* A descriptor made with O_PATH can be neither read nor written, just like a closed one. */
+int object_plug(unsigned *plugged)
+{
+    for (*plugged = 0;;) {
+        const int fd = open("/", O_PATH | O_CLOEXEC);
+        if (fd < 0)
+            return last_error();
+        if (fd > STDERR_FILENO) {
+            close(fd);
+            return 0;
+        }
+        *plugged |= 1U << fd;
+    }
+}
+
+void object_unplug(unsigned plugged)
+{
+    for (int fd = 0; fd <= STDERR_FILENO; fd++)
+        if (plugged & 1U << fd)
+            close(fd);
 }
 
 int object_secure(int fd, uint64_t offset, uint64_t size)
@@ -80,35 +100,51 @@ static int fill_draft(int fd, const struct draft *draft)
 }
 
 /* Before Linux 6.10 only root may link by descriptor. The others go through /proc. */
-static int link_draft(int fd, const char *object)
+static int link_draft(int fd, int directory, const char *file)
 {
-    char path[sizeof SHMRW_DIRECTORY + OBJECT_NAME_SIZE];
-    (void)snprintf(path, sizeof path, SHMRW_DIRECTORY "%s", object);
-    if (linkat(fd, "", AT_FDCWD, path, AT_EMPTY_PATH) == 0)
+    if (linkat(fd, "", directory, file, AT_EMPTY_PATH) == 0)
         return 0;
     if (errno != ENOENT)
         return last_error();
 
     char by_proc[48];
     (void)snprintf(by_proc, sizeof by_proc, "/proc/thread-self/fd/%d", fd);
-    if (linkat(AT_FDCWD, by_proc, AT_FDCWD, path, AT_SYMLINK_FOLLOW) == 0)
-        return 0;
-    return errno == ENOENT ? ENOTSUP : last_error();
+    return linkat(AT_FDCWD, by_proc, directory, file, AT_SYMLINK_FOLLOW) == 0 ? 0 : last_error();
+}
+
+static int create_in(int directory, const char *file, const struct draft *draft)
+{
+    const int fd = openat(directory, ".", O_TMPFILE | O_RDWR | O_CLOEXEC, S_IRUSR | S_IWUSR);
+    if (fd < 0)
+        return last_error();
+    int error = fill_draft(fd, draft);
+    if (!error)
+        error = link_draft(fd, directory, file);
+    close(fd);
+    return error;
+}
+
+/* This needs two descriptors, as opening and removing do, so no lock is made only to be left. */
+static int create_file(const char *file, const struct draft *draft)
+{
+    const int directory = open(SHMRW_DIRECTORY, O_PATH | O_CLOEXEC);
+    if (directory < 0)
+        return last_error();
+    const int error = create_in(directory, file, draft);
+    close(directory);
+    return error;
 }
 
 int object_create(const char *object, const struct draft *draft)
 {
     if (exceeds_file_limit(draft->size))
         return EFBIG;
-    int fd = open(SHMRW_DIRECTORY, O_TMPFILE | O_RDWR | O_CLOEXEC, S_IRUSR | S_IWUSR);
-    if (fd < 0)
-        return errno == ENOENT ? ENOTSUP : last_error();
-    int error = object_shelter(&fd);
-    if (error)
-        return error;
-    error = fill_draft(fd, draft);
+    unsigned plugged = 0;
+    guard_enter();
+    int error = object_plug(&plugged);
     if (!error)
-        error = link_draft(fd, object);
-    close(fd);
-    return error;
+        error = create_file(object + strlen("/"), draft);
+    object_unplug(plugged);
+    guard_leave();
+    return error == ENOENT ? ENOTSUP : error; /* there is no /dev/shm, or no /proc */
 }

@@ -20,8 +20,19 @@ INTERNAL int object_name(char object[OBJECT_NAME_SIZE], const char *name);
 /* Fills `size` bytes, at most 256, with random ones. */
 INTERNAL int object_random(void *bytes, size_t size);
 
-/* Moves a new descriptor above standard error, where a stray printf would write to the object. */
-INTERNAL int object_shelter(int *fd);
+/*
+ * Whether an object has the lock's owner, or shares its group or the world as writers. A name or a
+ * key proves nothing: anybody can plant a file, or write another program's key into an anchor.
+ */
+INTERNAL bool object_is_kin(const struct ownership *object, const struct ownership *lock);
+
+/*
+ * Brackets the opening of an object. If the program has closed a standard descriptor, the object
+ * would get that number, and any thread's printf would write into it. Call both under the guard,
+ * and the second even if the first fails.
+ */
+INTERNAL int object_plug(unsigned *plugged);
+INTERNAL void object_unplug(unsigned plugged);
 
 /* What a new object is to be. */
 struct draft {
@@ -35,7 +46,7 @@ struct draft {
 
 /*
  * Builds the object without a name and then links it into place, so that it is never seen half
- * made and a killed caller leaves nothing. Gives EEXIST if the name is taken. Call under the guard.
+ * made and a killed caller leaves nothing. Gives EEXIST if the name is taken.
  */
 INTERNAL int object_create(const char *object, const struct draft *draft);
 

@@ -20,7 +20,7 @@
 struct plan {
     char object[OBJECT_NAME_SIZE];
     int flags;
-    struct identity identity;
+    struct identity identity; /* has an id once this call has created a lock */
     struct ownership ownership;
 };
 
@@ -66,20 +66,25 @@ static bool planted_by_stranger(const struct ownership *found, const struct plan
            !(plan->ownership.mode & S_IWOTH) && found->owner != 0 && found->owner != geteuid();
 }
 
+static bool created_here(const struct segment *segment, const struct plan *plan)
+{
+    return segment->identity.id == plan->identity.id;
+}
+
 static bool too_small(const struct segment *segment, const struct plan *plan)
 {
-    if (plan->identity.kind != KIND_LOCK)
+    if (plan->identity.kind != KIND_LOCK || created_here(segment, plan))
         return false;
     const bool demanded = !(plan->flags & SHMRW_TOOL_ANY_CAPACITY);
     return plan->identity.initial > segment_amount(segment) ||
            (demanded && plan->identity.capacity > segment->identity.capacity);
 }
 
-static int check_found(const struct segment *segment, const struct plan *plan, bool created)
+static int check_found(const struct segment *segment, const struct plan *plan)
 {
     if (segment_removed(segment))
         return EIDRM;
-    if (plan->flags & SHMRW_EXCL && !created)
+    if (plan->flags & SHMRW_EXCL && !created_here(segment, plan))
         return EEXIST;
     if (planted_by_stranger(&segment->anchor.ownership, plan))
         return EACCES;
@@ -103,8 +108,10 @@ static int take_part(struct shmrw_handle *handle, const struct plan *plan)
         error = bell_make(segment, BELL_COMMON, &handle->common_bell);
     if (error)
         return error;
-    uint32_t phase = PHASE_NEW;
-    atomic_compare_exchange_strong(&segment->header->phase, &phase, PHASE_LIVE);
+    uint32_t phase = segment->header->phase;
+    while ((phase & ~PHASE_DOOMED) == PHASE_NEW &&
+           !atomic_compare_exchange_weak(&segment->header->phase, &phase, PHASE_LIVE))
+        continue;
     return 0;
 }
 
@@ -116,23 +123,25 @@ static void stop_taking_part(struct shmrw_handle *handle)
     free(handle->bells);
 }
 
-/* The name is that of a removed lock. If its remover died, finish the job. */
 static int get_past_removed(struct segment *segment, const struct plan *plan)
 {
+    /* A forced removal may have overtaken this call while it was still making parts. */
+    remove_parts(segment);
+    if (!(plan->flags & SHMRW_CREATE))
+        return ENOENT;
+    /* The name has to go, and its remover may have died. */
     const int error = remove_segment(segment, REMOVE_IF_CLOSED);
-    if (!error || error == ENOENT)
-        return START_AGAIN;
-    return error == EACCES && !(plan->flags & SHMRW_CREATE) ? ENOENT : error;
+    return !error || error == ENOENT ? START_AGAIN : error;
 }
 
-static int open_existing(struct shmrw_handle *handle, const struct plan *plan, bool created)
+static int open_existing(struct shmrw_handle *handle, const struct plan *plan)
 {
     *handle = (struct shmrw_handle){.flags = plan->flags};
     struct segment *segment = &handle->segment;
     int error = segment_open(segment, plan->object, true);
     if (error)
         return error == EACCES && plan->flags & SHMRW_EXCL ? EEXIST : error;
-    error = check_found(segment, plan, created);
+    error = check_found(segment, plan);
     if (!error)
         error = take_part(handle, plan);
     if (!error)
@@ -140,6 +149,8 @@ static int open_existing(struct shmrw_handle *handle, const struct plan *plan, b
     stop_taking_part(handle);
     if (segment_removed(segment))
         error = get_past_removed(segment, plan);
+    else if (error == EIDRM && anchor_check_name(&segment->anchor) == EIDRM)
+        error = START_AGAIN; /* deleted from outside */
     segment_close(segment);
     return error;
 }
@@ -149,19 +160,20 @@ static void undo_creation(const struct plan *plan)
     struct segment segment;
     if (segment_open(&segment, plan->object, true) != 0)
         return;
-    remove_segment(&segment, REMOVE_IF_NEVER_USED);
+    if (created_here(&segment, plan))
+        remove_segment(&segment, REMOVE_IF_NEVER_USED);
     segment_close(&segment);
 }
 
-static int open_or_create(struct shmrw_handle *handle, const struct plan *plan)
+static int open_or_create(struct shmrw_handle *handle, struct plan *plan)
 {
-    int error = open_existing(handle, plan, false);
+    int error = open_existing(handle, plan);
     if (error != ENOENT || !(plan->flags & SHMRW_CREATE))
         return error;
     error = segment_create(plan->object, &plan->identity, &plan->ownership);
     if (error)
         return error == EEXIST ? START_AGAIN : error;
-    error = open_existing(handle, plan, true);
+    error = open_existing(handle, plan);
     if (error == ENOENT || error == START_AGAIN)
         return START_AGAIN;
     if (error)

@@ -11,6 +11,8 @@ static pthread_mutex_t guard = PTHREAD_MUTEX_INITIALIZER;
 static int atfork_error;
 
 /* These belong to the guard. */
+static _Atomic(pthread_t) guard_holder;
+static unsigned guard_depth;
 static sigset_t mask_outside_guard;
 static _Atomic uint64_t *generation_page; /* reads 0 after a fork */
 static uint64_t last_generation;          /* is inherited, so a child's numbers are new */
@@ -21,12 +23,20 @@ void guard_enter(void)
     sigset_t mask;
     sigfillset(&all);
     pthread_sigmask(SIG_BLOCK, &all, &mask);
-    pthread_mutex_lock(&guard);
-    mask_outside_guard = mask;
+    /* A recursive mutex knows its holder by thread id, which changes in the child of a fork. */
+    if (!pthread_equal(guard_holder, pthread_self())) {
+        pthread_mutex_lock(&guard);
+        guard_holder = pthread_self();
+        mask_outside_guard = mask;
+    }
+    guard_depth++;
 }
 
 void guard_leave(void)
 {
+    if (--guard_depth > 0)
+        return;
+    guard_holder = 0;
     const sigset_t mask = mask_outside_guard;
     pthread_mutex_unlock(&guard);
     pthread_sigmask(SIG_SETMASK, &mask, NULL);
@@ -40,7 +50,7 @@ static void start_child(void)
     guard_leave();
 }
 
-/* Early, so that the program's own fork handlers run outside the guard and may call the library. */
+/* Early, so that the program's own fork handlers run outside the guard, where they may wait. */
 __attribute__((constructor(101))) static void watch_forks(void)
 {
     atfork_error = pthread_atfork(guard_enter, guard_leave, start_child);
@@ -88,10 +98,20 @@ void cancel_restore(int state)
     pthread_setcancelstate(state, &state);
 }
 
+static uint32_t namespace_at(const char *path)
+{
+    struct stat space;
+    return stat(path, &space) == 0 ? (uint32_t)space.st_ino : 0;
+}
+
 uint32_t process_pidns(void)
 {
-    struct stat pidns;
-    return stat("/proc/self/ns/pid", &pidns) == 0 ? (uint32_t)pidns.st_ino : 0;
+    return namespace_at("/proc/thread-self/ns/pid");
+}
+
+uint32_t process_ipcns(void)
+{
+    return namespace_at("/proc/thread-self/ns/ipc");
 }
 
 void process_describe(struct person *person)

@@ -6,7 +6,8 @@
 
 /*
  * The guard keeps out the library's other threads, fork, and the calling thread's signal handlers.
- * It does not nest, and nothing waits for another process while it is held.
+ * Nothing waits for another process while it is held. It nests, for the sake of fork handlers that
+ * were registered before the library was loaded and so run inside it.
  */
 INTERNAL void guard_enter(void);
 INTERNAL void guard_leave(void);
@@ -21,13 +22,18 @@ INTERNAL int process_generation(const _Atomic uint64_t **generation);
 INTERNAL int cancel_disable(void);
 INTERNAL void cancel_restore(int state);
 
-/* The inode of the caller's pid namespace, or 0 if /proc does not say. */
+/* The inode of the caller's pid or IPC namespace, or 0 if /proc does not say. */
 INTERNAL uint32_t process_pidns(void);
+INTERNAL uint32_t process_ipcns(void);
+
+static inline bool namespaces_differ(uint32_t one, uint32_t other)
+{
+    return one && other && one != other;
+}
 
 static inline bool person_in_other_pidns(const struct person *person, uint32_t own_pidns)
 {
-    const uint32_t pidns = person->pidns;
-    return pidns && own_pidns && pidns != own_pidns;
+    return namespaces_differ(person->pidns, own_pidns);
 }
 
 /* Fills in the caller's pid, namespace and command name. */

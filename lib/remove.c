@@ -1,7 +1,8 @@
 /*
  * A remover holds the gate, so there is one at a time and the name cannot pass to a successor under
- * it. It looks for users after taking the gate, and an opener waits at the gate after claiming its
- * slot, so one of the two sees the other.
+ * it. It dooms the lock and then looks for users; an opener claims its slot and then lifts the
+ * doom. So either the remover fails or the opener finds the lock removed, and neither waits for the
+ * other.
  *
  * Setting the phase decides the removal. The name goes last: if the remover dies, the name leads
  * the next open or unlink to what is left.
@@ -9,10 +10,14 @@
 #include "remove.h"
 
 #include "bell.h"
+#include "clock.h"
 #include "process.h"
 
 #include <sys/mman.h>
 #include <sys/stat.h>
+
+/* How long to wait for another remover. It may be stopped. */
+#define GATE_PATIENCE (2 * SECOND)
 
 /* In a sticky directory, those who may unlink a file are those who may chmod it. */
 static int check_right_to_remove(const struct anchor *anchor)
@@ -25,28 +30,34 @@ static int check_right_to_remove(const struct anchor *anchor)
 
 static int take_gate(struct anchor *anchor, struct pin *gate)
 {
+    const int64_t deadline = clock_now() + GATE_PATIENCE;
     for (;;) {
-        int error = anchor_pin(anchor, gate, BYTE_GATE, false);
-        if (error != EBUSY)
+        const bool last_attempt = clock_now() >= deadline;
+        const int error = anchor_pin(anchor, gate, BYTE_GATE, false);
+        if (error != EBUSY || last_attempt)
             return error;
-        error = anchor_pass_gate(anchor);
-        if (error)
-            return error;
+        clock_pause(MILLISECOND);
     }
 }
 
-static int check_unused(struct segment *segment, enum removal removal)
+static int decide_removal(struct segment *segment, enum removal removal)
 {
-    if (removal == REMOVE_BY_FORCE || segment_removed(segment))
+    _Atomic uint32_t *phase = &segment->header->phase;
+    if (removal == REMOVE_BY_FORCE || segment_removed(segment)) {
+        *phase = PHASE_REMOVED;
         return 0;
+    }
+    uint32_t doomed = atomic_fetch_or(phase, PHASE_DOOMED) | PHASE_DOOMED;
+    const bool spared = removal == REMOVE_IF_NEVER_USED && !segment_never_used(segment);
     const unsigned users = BYTE_SLOTS - BYTE_BUILDER + segment->identity.slots;
-    const int error = anchor_probe(&segment->anchor, BYTE_BUILDER, users);
-    if (!error && removal == REMOVE_IF_NEVER_USED && segment->header->phase != PHASE_NEW)
-        return EBUSY;
-    return error;
+    const int error = spared ? EBUSY : anchor_probe(&segment->anchor, BYTE_BUILDER, users);
+    if (!error && atomic_compare_exchange_strong(phase, &doomed, PHASE_REMOVED))
+        return 0;
+    *phase &= ~PHASE_DOOMED;
+    return error ? error : EBUSY;
 }
 
-static int remove_parts(const struct segment *segment)
+int remove_parts(const struct segment *segment)
 {
     const int error = bell_remove_all(segment);
     if (error || segment->identity.backend == BACKEND_POSIX)
@@ -61,11 +72,9 @@ static int remove_under_gate(struct segment *segment, enum removal removal)
     if (!error)
         error = check_right_to_remove(&segment->anchor);
     if (!error)
-        error = check_unused(segment, removal);
-    if (error)
-        return error;
-    segment->header->phase = PHASE_REMOVED;
-    error = remove_parts(segment);
+        error = decide_removal(segment, removal);
+    if (!error)
+        error = remove_parts(segment);
     if (!error && shm_unlink(segment->anchor.object) != 0)
         error = last_error();
     return error;
@@ -78,12 +87,7 @@ int remove_segment(struct segment *segment, enum removal removal)
     if (!error)
         error = remove_under_gate(segment, removal);
     anchor_unpin(&gate);
-    if (error != EIDRM)
-        return error;
-    /* A forced removal may have overtaken the caller while that was still making parts. */
-    if (segment_removed(segment))
-        remove_parts(segment);
-    return ENOENT;
+    return error == EIDRM ? ENOENT : error;
 }
 
 static int open_and_remove(const char *object, int flags, enum kind kind)

@@ -10,9 +10,14 @@ enum removal {
     REMOVE_BY_FORCE,
 };
 
-/* Also finishes a removal that was begun by a process that died. ENOENT if the name has moved on.
+/*
+ * Also finishes a removal that was begun by a process that died. Gives ENOENT if the name has moved
+ * on, and EBUSY if the lock is in use or another remover does not get on.
  */
 INTERNAL int remove_segment(struct segment *segment, enum removal removal);
+
+/* Removes the bells and the System V segment of a lock whose removal has been decided. */
+INTERNAL int remove_parts(const struct segment *segment);
 
 /* The public unlink calls. */
 INTERNAL int remove_named(const char *name, int flags, enum kind kind);

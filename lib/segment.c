@@ -51,44 +51,39 @@ static int complete_identity(struct identity *identity)
     return sysv_choose_key(&identity->key);
 }
 
-int segment_create(const char *object, const struct identity *wanted,
-                   const struct ownership *ownership)
+int segment_create(const char *object, struct identity *identity, const struct ownership *ownership)
 {
-    if (!in_range(wanted))
-        return EINVAL;
-    struct segment plan = {.identity = *wanted};
-    measure(&plan);
-    int error = complete_identity(&plan.identity);
+    const int error = in_range(identity) ? complete_identity(identity) : EINVAL;
     if (error)
         return error;
+    struct segment plan = {.identity = *identity};
+    measure(&plan);
 
-    const struct header header = {.identity = plan.identity, .phase = PHASE_NEW};
-    const uint64_t in_use = plan.value_offset + (wanted->kind == KIND_LOCK ? wanted->initial : 0);
+    const bool posix = identity->backend == BACKEND_POSIX;
+    const struct header header = {*identity, PHASE_NEW, .spare[0] = posix ? 0 : process_ipcns()};
+    const uint64_t first_value = identity->kind == KIND_LOCK ? identity->initial : 0;
     const struct draft draft = {
         .head = &header,
         .head_size = sizeof header,
-        .secured = wanted->backend == BACKEND_POSIX ? in_use : sizeof header,
+        .secured = posix ? plan.value_offset + first_value : sizeof header,
         .size = anchor_size(&plan),
         .ownership = *ownership,
     };
-    guard_enter();
-    error = object_create(object, &draft);
-    guard_leave();
-    return error;
+    return object_create(object, &draft);
 }
 
 /* Reads the header before mapping it: touching a mapping of a short file raises SIGBUS. */
 static int read_header(struct segment *segment)
 {
-    struct header header;
+    struct header header = {0};
     const ssize_t got = pread(segment->anchor.fd, &header, sizeof header, 0);
     if (got < 0)
         return last_error();
     const struct identity *identity = &header.identity;
+    const uint32_t phase = header.phase & ~PHASE_DOOMED;
     if (got != sizeof header || memcmp(identity->magic, LAYOUT_MAGIC, sizeof LAYOUT_MAGIC) != 0 ||
         identity->format != LAYOUT_FORMAT || identity->sem_abi != LAYOUT_SEM_ABI ||
-        !in_range(identity) || identity->id == 0 || header.phase < PHASE_NEW ||
-        header.phase > PHASE_REMOVED)
+        !in_range(identity) || identity->id == 0 || phase < PHASE_NEW || phase > PHASE_REMOVED)
         return EPROTO;
     if (identity->backend == BACKEND_SYSV && identity->key == IPC_PRIVATE)
         return EPROTO;
@@ -97,16 +92,16 @@ static int read_header(struct segment *segment)
     return segment->anchor.size < anchor_size(segment) ? EPROTO : 0;
 }
 
-static int map_anchor(struct segment *segment)
+/* NULL if it fails. */
+static void *map(const struct segment *segment, size_t size, int flags)
 {
     const int protection = segment->anchor.writable ? PROT_READ | PROT_WRITE : PROT_READ;
-    void *base = mmap(NULL, anchor_size(segment), protection, MAP_SHARED, segment->anchor.fd, 0);
-    if (base == MAP_FAILED)
-        return last_error();
-    segment->header = base;
-    return 0;
+    const int fd = flags & MAP_ANONYMOUS ? -1 : segment->anchor.fd;
+    void *base = mmap(NULL, size, protection, flags, fd, 0);
+    return base == MAP_FAILED ? NULL : base;
 }
 
+/* The header has a mapping of its own, so that a lock too large to map can still be removed. */
 int segment_open(struct segment *segment, const char *object, bool writable)
 {
     segment->shared = NULL;
@@ -114,11 +109,20 @@ int segment_open(struct segment *segment, const char *object, bool writable)
     if (error)
         return error;
     error = read_header(segment);
-    if (!error)
-        error = map_anchor(segment);
+    if (!error) {
+        segment->header = map(segment, sizeof *segment->header, MAP_SHARED);
+        error = segment->header ? 0 : last_error();
+    }
     if (error)
         anchor_close(&segment->anchor);
     return error;
+}
+
+int segment_keep(struct segment *segment)
+{
+    if (segment->header->phase & PHASE_DOOMED)
+        segment->header->phase &= ~PHASE_DOOMED;
+    return segment_removed(segment) ? EIDRM : 0;
 }
 
 struct sysv segment_sysv(const struct segment *segment)
@@ -130,26 +134,31 @@ struct sysv segment_sysv(const struct segment *segment)
 /* The pin makes a remover say EBUSY, or the segment could be made just after its removal. */
 static int build_sysv(struct segment *segment, const struct sysv *sysv)
 {
+    /* There the key is free too, and one lock would get two segments. */
+    if (namespaces_differ(segment->header->spare[0], process_ipcns()))
+        return EIDRM;
     struct pin pin;
     int error = anchor_pin(&segment->anchor, &pin, BYTE_BUILDER, true);
     if (!error)
-        error = anchor_pass_gate(&segment->anchor);
+        error = segment_keep(segment);
     if (!error)
-        error = segment_removed(segment) ? EIDRM : sysv_build(sysv, &segment->shared);
+        error = sysv_build(sysv, &segment->shared);
     anchor_unpin(&pin);
     return error;
 }
 
 int segment_attach(struct segment *segment)
 {
-    if (segment->identity.backend == BACKEND_POSIX) {
-        segment->shared = (struct shared *)(void *)segment->header;
-        return 0;
-    }
     const struct sysv sysv = segment_sysv(segment);
-    if (segment->header->phase != PHASE_NEW)
+    if (segment->identity.backend == BACKEND_POSIX)
+        segment->shared = map(segment, segment->size, MAP_SHARED);
+    else if (!segment_never_used(segment))
         return sysv_attach(&sysv, segment->anchor.writable, &segment->shared);
-    return segment->anchor.writable ? build_sysv(segment, &sysv) : ENOENT;
+    else if (segment->anchor.writable)
+        return build_sysv(segment, &sysv);
+    else /* the view makes nothing, and would find only zeros */
+        segment->shared = map(segment, segment->size, MAP_PRIVATE | MAP_ANONYMOUS);
+    return segment->shared ? 0 : last_error();
 }
 
 int segment_view(struct segment *segment, const char *name)
@@ -170,8 +179,8 @@ int segment_view(struct segment *segment, const char *name)
 
 void segment_close(struct segment *segment)
 {
-    if (segment->shared && segment->identity.backend == BACKEND_SYSV)
-        shmdt(segment->shared);
-    munmap(segment->header, anchor_size(segment));
+    if (segment->shared)
+        munmap(segment->shared, segment->size); /* which on Linux does for shmdt too */
+    munmap(segment->header, sizeof *segment->header);
     anchor_close(&segment->anchor);
 }

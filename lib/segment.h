@@ -5,6 +5,9 @@
 #include "anchor.h"
 #include "sysv.h"
 
+/* Added to the phase by a remover while it looks for users. See remove.c. */
+#define PHASE_DOOMED 0x10U
+
 struct segment {
     struct shared *shared;    /* NULL until segment_attach */
     struct header *header;    /* in the anchor */
@@ -15,15 +18,18 @@ struct segment {
     struct anchor anchor;
 };
 
-/* Of `wanted`, the caller fills in kind, backend, slots, capacity and initial. */
-INTERNAL int segment_create(const char *object, const struct identity *wanted,
+/* The caller fills in kind, backend, slots, capacity and initial, and this the rest. */
+INTERNAL int segment_create(const char *object, struct identity *identity,
                             const struct ownership *ownership);
 
-/* Opens the anchor and checks the header: EPROTO if it is not one that this library can use. */
+/* Opens the anchor and maps the header: EPROTO if it is not one that this library can use. */
 INTERNAL int segment_open(struct segment *segment, const char *object, bool writable);
 
-/* Maps the rest. For a new System V lock, that makes the segment, or if read-only gives ENOENT. */
+/* Maps the rest. For a new System V lock, that makes the segment. */
 INTERNAL int segment_attach(struct segment *segment);
+
+/* Call after pinning a byte. Gives EIDRM, or else only force can remove the lock under the pin. */
+INTERNAL int segment_keep(struct segment *segment);
 
 /* Opens and maps the lock or semaphore of this name, read-only. */
 INTERNAL int segment_view(struct segment *segment, const char *name);
@@ -35,6 +41,11 @@ INTERNAL struct sysv segment_sysv(const struct segment *segment);
 static inline bool segment_removed(const struct segment *segment)
 {
     return segment->header->phase == PHASE_REMOVED;
+}
+
+static inline bool segment_never_used(const struct segment *segment)
+{
+    return (segment->header->phase & ~PHASE_DOOMED) == PHASE_NEW;
 }
 
 /* How many slots are worth looking at. */

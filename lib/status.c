@@ -23,8 +23,7 @@ struct queued {
 
 unsigned status_free_units(struct segment *segment)
 {
-    /* The queue first: a waiter takes its unit and then leaves, so none is counted as free twice.
-     */
+    /* The queue first: a waiter takes its unit and then leaves, so it cannot look free. */
     const int cancel = cancel_disable();
     const unsigned reach = segment_reach(segment);
     uint64_t waiters = 0;
@@ -88,6 +87,13 @@ static unsigned read_queue(const struct segment *segment, struct queued *queue)
     return length;
 }
 
+/* /proc may have been mounted in another pid namespace, where the same numbers are other people. */
+static bool proc_is_ours(void)
+{
+    char self[16] = {0};
+    return readlink("/proc/self", self, sizeof self - 1) > 0 && strtol(self, NULL, 10) == getpid();
+}
+
 /* /proc/PID/stat starts "PID (COMMAND) STATE", and the command may hold any byte. */
 static void ask_proc(struct shmrw_participant *participant)
 {
@@ -142,7 +148,7 @@ static bool describe_queued(struct segment *segment, const struct queued *queued
         participant->flags |= SHMRW_IS_DEAD;
         return slot->word != 0;
     }
-    if (!(participant->flags & SHMRW_IS_OTHER_NS))
+    if (!(participant->flags & SHMRW_IS_OTHER_NS) && proc_is_ours())
         ask_proc(participant);
     return participant->pid != 0;
 }

@@ -3,27 +3,27 @@
 #include "clock.h"
 
 #include <sys/shm.h>
-#include <sys/stat.h>
 
-/* A segment gets its group just after it is made. Milliseconds to wait for that. */
-#define GROUP_PATIENCE 200
+/* A segment gets its owner and group just after it is made. How long to wait for that. */
+#define HAND_OVER_PATIENCE (250 * MILLISECOND)
 
-struct attachment {
+#define KEY_ATTEMPTS 16
+
+struct found {
     int shmid;
     struct shmid_ds status;
-    struct shared *shared;
 };
 
 int sysv_choose_key(int32_t *key)
 {
-    for (;;) {
+    for (int attempt = 0; attempt < KEY_ATTEMPTS; attempt++) {
         const int error = object_random(key, sizeof *key);
         if (error)
             return error;
-        if (*key == IPC_PRIVATE || shmget(*key, 0, 0) >= 0 || errno == EACCES)
-            continue;
-        return errno == ENOENT ? 0 : last_error();
+        if (*key != IPC_PRIVATE && shmget(*key, 0, 0) < 0)
+            return errno == ENOENT ? 0 : last_error();
     }
+    return ENOSPC;
 }
 
 /* Two builders may write the id at once. */
@@ -32,103 +32,108 @@ static _Atomic uint64_t *segment_id(struct shared *shared)
     return (_Atomic uint64_t *)(void *)&shared->header.identity.id;
 }
 
-/*
- * Anybody can write a key into an anchor, and root must not be led to write to or remove a segment
- * of another program. One that lacks the id must look just as a builder would have left it.
- */
-static bool belongs_to_lock(const struct sysv *sysv, const struct attachment *found)
-{
-    const uint64_t id = *segment_id(found->shared);
-    if (id != 0)
-        return id == sysv->id;
-    const struct ipc_perm *perm = &found->status.shm_perm;
-    const bool others_may_build = sysv->ownership.mode & (S_IWGRP | S_IWOTH);
-    return (perm->mode & 0777) == sysv->ownership.mode &&
-           (perm->uid == sysv->ownership.owner || others_may_build);
-}
-
 static int segment_error(void)
 {
     return errno == ENOENT || errno == EINVAL ? EIDRM : last_error();
 }
 
-static int attach_by_key(const struct sysv *sysv, bool writable, struct attachment *found)
+static int find_by_key(const struct sysv *sysv, struct found *found)
 {
     found->shmid = shmget(sysv->key, 0, 0);
     if (found->shmid < 0 || shmctl(found->shmid, IPC_STAT, &found->status) != 0)
         return segment_error();
-    if (found->status.shm_segsz != sysv->size)
-        return EPROTO;
-    void *base = shmat(found->shmid, NULL, writable ? 0 : SHM_RDONLY);
+    return found->status.shm_segsz == sysv->size ? 0 : EPROTO;
+}
+
+/* Just as shmget would have left it for a builder, and never attached by anybody. */
+static bool is_fresh(const struct sysv *sysv, const struct found *found)
+{
+    return found->status.shm_atime == 0 &&
+           (found->status.shm_perm.mode & 0777) == sysv->ownership.mode;
+}
+
+/* Root must not be led to write to another program's segment, or to remove it. */
+static int attach_own(const struct sysv *sysv, const struct found *found, int flags,
+                      bool may_lack_id, struct shared **shared)
+{
+    const struct ipc_perm *perm = &found->status.shm_perm;
+    if (!object_is_kin(&(struct ownership){perm->uid, perm->gid, perm->mode}, &sysv->ownership))
+        return EACCES;
+    void *base = shmat(found->shmid, NULL, flags);
     if ((intptr_t)base == -1)
         return segment_error();
-    found->shared = base;
-    if (belongs_to_lock(sysv, found))
+    const uint64_t id = *segment_id(base);
+    if (id == sysv->id || (id == 0 && may_lack_id)) {
+        *shared = base;
         return 0;
+    }
     shmdt(base);
     return EPROTO;
 }
 
-static int hand_over(const struct sysv *sysv, struct attachment *found, bool made_here)
+/* One who did not make the segment may lack the right. Then its maker does this. */
+static int hand_over(const struct sysv *sysv, struct found *found)
 {
-    struct ipc_perm *perm = &found->status.shm_perm;
-    const bool owned = perm->uid == sysv->ownership.owner;
-    if (owned ? perm->gid == sysv->ownership.group : !made_here)
-        return 0;
-    perm->uid = sysv->ownership.owner;
-    perm->gid = sysv->ownership.group;
-    /* One who did not make it may lack the right; then its maker does this. */
-    return shmctl(found->shmid, IPC_SET, &found->status) == 0 || !made_here ? 0 : last_error();
+    struct shmid_ds wanted = found->status;
+    wanted.shm_perm.uid = sysv->ownership.owner;
+    wanted.shm_perm.gid = sysv->ownership.group;
+    if (shmctl(found->shmid, IPC_SET, &wanted) != 0)
+        return errno == EPERM ? 0 : last_error();
+    found->status = wanted;
+    return 0;
+}
+
+static int attach_new(const struct sysv *sysv, struct shared **shared)
+{
+    struct found found;
+    int error = find_by_key(sysv, &found);
+    if (!error && is_fresh(sysv, &found))
+        error = hand_over(sysv, &found);
+    if (!error)
+        error = attach_own(sysv, &found, 0, true, shared);
+    if (!error)
+        *segment_id(*shared) = sysv->id;
+    return error;
 }
 
 int sysv_build(const struct sysv *sysv, struct shared **shared)
 {
-    /* Without SHM_NORESERVE the kernel accounts for every page now, and so never raises SIGBUS. */
+    /*
+     * Without SHM_NORESERVE the kernel accounts for every page now, and so never raises SIGBUS. It
+     * says ENOMEM if it cannot, and EINVAL past kernel.shmmax.
+     */
     const int flags = IPC_CREAT | IPC_EXCL | (int)sysv->ownership.mode;
-    const bool made_here = shmget(sysv->key, sysv->size, flags) >= 0;
-    if (!made_here && errno != EEXIST)
-        return errno == EINVAL ? ENOSPC : last_error(); /* EINVAL: past kernel.shmmax */
+    if (shmget(sysv->key, sysv->size, flags) < 0 && errno != EEXIST)
+        return errno == ENOMEM || errno == EINVAL ? ENOSPC : last_error();
 
-    struct attachment found;
-    int error = attach_by_key(sysv, true, &found);
-    for (int waited = 0; error == EACCES && !made_here && waited < GROUP_PATIENCE; waited++) {
+    const int64_t deadline = clock_now() + HAND_OVER_PATIENCE;
+    for (;;) {
+        const bool last_attempt = clock_now() >= deadline;
+        const int error = attach_new(sysv, shared);
+        if (error != EACCES || last_attempt)
+            return error;
         clock_pause(MILLISECOND);
-        error = attach_by_key(sysv, true, &found);
     }
-    if (error)
-        return error;
-    error = hand_over(sysv, &found, made_here);
-    if (error) {
-        shmdt(found.shared);
-        return error;
-    }
-    *segment_id(found.shared) = sysv->id;
-    *shared = found.shared;
-    return 0;
 }
 
 int sysv_attach(const struct sysv *sysv, bool writable, struct shared **shared)
 {
-    struct attachment found;
-    const int error = attach_by_key(sysv, writable, &found);
-    if (error)
-        return error;
-    if (*segment_id(found.shared) != sysv->id) {
-        shmdt(found.shared);
-        return EPROTO;
-    }
-    *shared = found.shared;
-    return 0;
+    struct found found;
+    const int error = find_by_key(sysv, &found);
+    return error ? error : attach_own(sysv, &found, writable ? 0 : SHM_RDONLY, false, shared);
 }
 
 int sysv_remove(const struct sysv *sysv)
 {
-    struct attachment found;
-    int error = attach_by_key(sysv, false, &found);
-    if (!error) {
-        error = shmctl(found.shmid, IPC_RMID, NULL) == 0 ? 0 : segment_error();
-        shmdt(found.shared);
-    }
+    struct found found;
+    struct shared *shared = NULL;
+    int error = find_by_key(sysv, &found);
+    if (!error && !is_fresh(sysv, &found))
+        error = attach_own(sysv, &found, SHM_RDONLY, true, &shared);
+    if (shared)
+        shmdt(shared);
+    if (!error && shmctl(found.shmid, IPC_RMID, NULL) != 0)
+        error = segment_error();
     const bool not_for_us = error == EPROTO || error == EACCES || error == EPERM;
     return error == EIDRM || not_for_us ? 0 : error;
 }

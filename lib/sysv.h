@@ -22,7 +22,7 @@ INTERNAL int sysv_choose_key(int32_t *key);
 /* Makes the segment unless it exists, and attaches it. */
 INTERNAL int sysv_build(const struct sysv *sysv, struct shared **shared);
 
-/* Gives EIDRM if the segment is gone, and EPROTO if the key leads to somebody else's. */
+/* Gives EIDRM if the segment is gone, and EPROTO or EACCES if the key leads to somebody else's. */
 INTERNAL int sysv_attach(const struct sysv *sysv, bool writable, struct shared **shared);
 
 /* Succeeds too if there is nothing of this lock's to remove. */
