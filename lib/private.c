@@ -42,20 +42,30 @@ void shmrw_tool_interrupt(shmrw_t *lock)
         sem_post(bell);
 }
 
-int shmrw_tool_lend(shmrw_t *lock, int *fd, uint32_t *token)
+int shmrw_tool_lend(shmrw_t *lock, struct shmrw_tool_loan *loan)
 {
-    const int error = lock->pin.fd < 0 ? EINVAL : object_random(token, sizeof *token);
+    uint32_t token = 0;
+    const int error = lock->pin.fd < 0 ? EINVAL : object_random(&token, sizeof token);
     if (error)
         return error;
-    *token |= 1;
-    lock->slot->loan = *token;
-    *fd = lock->pin.fd;
+    *loan = (struct shmrw_tool_loan){lock, lock->pin.fd, token | 1};
+    lock->slot->loan = loan->token;
     return 0;
 }
 
-void shmrw_tool_end_loan(int fd)
+void shmrw_tool_name_borrower(const struct shmrw_tool_loan *loan, pid_t pid, const char *command)
 {
-    anchor_unlock_description(fd);
+    /* The token goes before the pin does, so while it is there the slot is nobody else's. */
+    struct slot *slot = loan->lock->slot;
+    if (slot->loan != loan->token)
+        return;
+    (void)snprintf(slot->owner.command, sizeof slot->owner.command, "%s", command);
+    slot->owner.pid = pid;
+}
+
+void shmrw_tool_end_loan(const struct shmrw_tool_loan *loan)
+{
+    anchor_unlock_description(loan->fd);
 }
 
 bool shmrw_tool_any_loan(const shmrw_t *lock)

@@ -13,6 +13,9 @@
 #define SHMRW_DIRECTORY     "/dev/shm"
 #define SHMRW_ANCHOR_PREFIX "shmrw."
 
+/* Room for the name of a command, as the kernel keeps it. */
+#define SHMRW_TOOL_COMMAND_SIZE 16
+
 /* More flags, for shmrw_tool_open. */
 #define SHMRW_TOOL_LENDABLE     0x10000 /* allows shmrw_tool_lend; the caller has one thread */
 #define SHMRW_TOOL_ANY_CAPACITY 0x20000 /* data_capacity is not held against an existing lock */
@@ -31,14 +34,20 @@ void shmrw_tool_mark(shmrw_t *lock, pid_t pid, const char *command);
 /* Makes the handle's wait, this one or any later, give EINTR. It is async-signal-safe. */
 void shmrw_tool_interrupt(shmrw_t *lock);
 
-/*
- * Gives a descriptor, close-on-exec, that keeps the handle's slot alive in any process that has a
- * copy of it, until shmrw_close; and a random token, never 0, by which to know the loan again.
- */
-int shmrw_tool_lend(shmrw_t *lock, int *fd, uint32_t *token);
+struct shmrw_tool_loan {
+    shmrw_t *lock;
+    int fd;         /* close-on-exec; keeps the slot alive in any process that has a copy */
+    uint32_t token; /* random, never 0: by which to know the loan again */
+};
+
+/* Lends the handle's slot, until shmrw_close. */
+int shmrw_tool_lend(shmrw_t *lock, struct shmrw_tool_loan *loan);
+
+/* For a child of a lender that has died: shows this process as the slot's owner from now on. */
+void shmrw_tool_name_borrower(const struct shmrw_tool_loan *loan, pid_t pid, const char *command);
 
 /* Ends a loan whose lender has died, for every process that has a copy of the descriptor. */
-void shmrw_tool_end_loan(int fd);
+void shmrw_tool_end_loan(const struct shmrw_tool_loan *loan);
 
 /* One who uses the lock, whether or not it is in the queue. */
 struct shmrw_tool_user {
@@ -46,7 +55,7 @@ struct shmrw_tool_user {
     bool other_ns;
     bool holding;
     uint32_t loan; /* the token, if it has lent its slot */
-    char command[16];
+    char command[SHMRW_TOOL_COMMAND_SIZE];
 };
 
 /* Lists the living users of a lock or semaphore. The caller frees the array. */

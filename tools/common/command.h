@@ -1,0 +1,29 @@
+/* The command that runs under a hold. */
+#ifndef TOOLS_COMMAND_H
+#define TOOLS_COMMAND_H
+
+#include "hold.h"
+
+struct command {
+    struct hold *hold;
+    pid_t pid;
+    bool ended;
+    int status;       /* once it has ended: its exit status, or 128 plus its signal */
+    int signal;       /* that killed it, or 0 */
+    bool interrupted; /* from the terminal */
+};
+
+/*
+ * Call after hold_lend. `input` and `output` become its standard ones, unless they are -1. Gives 0,
+ * or says why it did not start and gives the exit status.
+ */
+int command_start(struct command *command, struct hold *hold, int input, int output);
+
+/* Waits until it ends, a signal has been passed on, or ppoll would return. */
+void command_attend(struct command *command, struct pollfd *fds, nfds_t count,
+                    const struct timespec *timeout);
+
+/* Lends the hold, starts the command and waits for its end. Gives the exit status. */
+int command_run(struct command *command, struct hold *hold);
+
+#endif

@@ -1,0 +1,58 @@
+#include "failure.h"
+
+#include "message.h"
+#include "private.h"
+
+#include <errno.h>
+#include <string.h>
+
+static const struct failure {
+    int error;
+    int status;
+    const char *text;
+} failures[] = {
+    {ENOENT, STATUS_NO_LOCK, "no such lock; 'shmrw list' shows those that exist"},
+    {EIDRM, STATUS_NO_LOCK,
+     "the lock was removed, or its System V segment is gone or in another IPC namespace; "
+     "create it again, after 'shmrw remove' if the name remains"},
+    {EPROTOTYPE, STATUS_DATA, "this is a semaphore, not a lock; use another name"},
+    {EACCES, STATUS_DENIED,
+     "permission denied; act as the lock's owner, or have it created with a --mode and --group "
+     "that let you in"},
+    {EUSERS, STATUS_RESOURCE,
+     "every slot is in use; see by whom with 'shmrw status', or create the lock anew with more "
+     "--slots"},
+    {ENOSPC, STATUS_RESOURCE,
+     "no space left in shared memory; free some, or enlarge " SHMRW_DIRECTORY " (mount -o "
+     "remount,size=SIZE; docker run --shm-size), or for --sysv raise kernel.shmmax, shmall or "
+     "shmmni"},
+    {ENOMEM, STATUS_RESOURCE,
+     "out of memory or address space; raise 'ulimit -v', or use a smaller --capacity"},
+    {EFBIG, STATUS_RESOURCE,
+     "the segment would pass the limit on a file's size; raise 'ulimit -f', or use a smaller "
+     "--capacity"},
+    {EMFILE, STATUS_RESOURCE, "too many open files; raise 'ulimit -n'"},
+    {ENFILE, STATUS_RESOURCE, "too many open files in the system; raise fs.file-max"},
+    {EAGAIN, STATUS_RESOURCE, "too many processes; raise 'ulimit -u', or the cgroup's pids.max"},
+    {EROFS, STATUS_DENIED, SHMRW_DIRECTORY " is read-only; mount it for writing"},
+    {ENOTSUP, STATUS_RESOURCE,
+     "shared memory is not available; mount a tmpfs on " SHMRW_DIRECTORY ", and /proc"},
+    {ENOSYS, STATUS_RESOURCE,
+     "the kernel lacks a call that is needed; use Linux 4.14 or later, with System V IPC for "
+     "--sysv"},
+};
+
+int fail_with(const char *name, int error)
+{
+    if (error == EPROTO)
+        return complain(STATUS_DATA, name,
+                        "not a shmrw object, or one that is damaged or of another format, C "
+                        "library or word size; use another name, or delete " SHMRW_DIRECTORY
+                        "/" SHMRW_ANCHOR_PREFIX "%s if nothing needs it",
+                        name);
+    for (size_t i = 0; i < sizeof failures / sizeof *failures; i++)
+        if (failures[i].error == error)
+            return complain(failures[i].status, name, "%s", failures[i].text);
+    const int status = error == EPERM ? STATUS_DENIED : error == EIO ? STATUS_IO : STATUS_RESOURCE;
+    return complain(status, name, "%s", strerror(error));
+}

@@ -1,0 +1,168 @@
+#include "signals.h"
+
+#include "message.h"
+#include "private.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <unistd.h>
+
+static struct relayed {
+    const int number;
+    bool was_ignored;
+    bool ends_wait;
+    volatile sig_atomic_t noted;
+    volatile sig_atomic_t sender;
+    volatile sig_atomic_t from_kernel;
+} relayed[] = {
+    {.number = SIGHUP},  {.number = SIGINT},  {.number = SIGQUIT},
+    {.number = SIGTERM}, {.number = SIGUSR1}, {.number = SIGUSR2},
+};
+
+#define RELAYED_END (relayed + sizeof relayed / sizeof *relayed)
+
+static bool noting; /* between signals_catch and signals_defer */
+static sigset_t first_mask;
+static sigset_t polling_mask;
+static shmrw_t *_Atomic waiting_lock;
+
+static void note_signal(int number, siginfo_t *info, void *context)
+{
+    (void)context;
+    const int saved_errno = errno;
+    for (struct relayed *entry = relayed; entry < RELAYED_END; entry++) {
+        if (entry->number != number)
+            continue;
+        entry->sender = info->si_pid;
+        entry->from_kernel = info->si_code == SI_KERNEL;
+        entry->noted = true;
+        shmrw_t *lock = waiting_lock;
+        if (lock && entry->ends_wait)
+            shmrw_tool_interrupt(lock);
+    }
+    errno = saved_errno;
+}
+
+static void set_disposition(int number, void (*disposition)(int))
+{
+    const struct sigaction action = {.sa_handler = disposition};
+    sigaction(number, &action, NULL);
+}
+
+void signals_catch(shmrw_t *lock)
+{
+    struct sigaction action = {.sa_sigaction = note_signal,
+                               .sa_flags = SA_SIGINFO | SA_RESTART | SA_NOCLDSTOP};
+    sigfillset(&action.sa_mask);
+    sigprocmask(SIG_BLOCK, &action.sa_mask, &first_mask);
+    waiting_lock = lock;
+    noting = true;
+
+    sigset_t mask = first_mask;
+    sigaddset(&mask, SIGPIPE);
+    polling_mask = mask;
+    for (struct relayed *entry = relayed; entry < RELAYED_END; entry++) {
+        struct sigaction before;
+        sigaction(entry->number, &action, &before);
+        entry->was_ignored = before.sa_handler == SIG_IGN;
+        entry->ends_wait = !entry->was_ignored && !sigismember(&first_mask, entry->number);
+        sigdelset(&polling_mask, entry->number);
+    }
+    /* Even if it was ignored, which would lose the command's status. */
+    sigaction(SIGCHLD, &action, NULL);
+    sigdelset(&polling_mask, SIGCHLD);
+    sigprocmask(SIG_SETMASK, &mask, NULL);
+}
+
+void signals_end_wait(void)
+{
+    waiting_lock = NULL;
+    for (struct relayed *entry = relayed; entry < RELAYED_END; entry++)
+        if (!entry->ends_wait)
+            entry->noted = false;
+}
+
+void signals_restore(void)
+{
+    for (const struct relayed *entry = relayed; entry < RELAYED_END; entry++)
+        set_disposition(entry->number, entry->was_ignored ? SIG_IGN : SIG_DFL);
+    sigprocmask(SIG_SETMASK, &first_mask, NULL);
+}
+
+int signals_fatal(void)
+{
+    for (const struct relayed *entry = relayed; entry < RELAYED_END; entry++)
+        if (entry->noted && entry->ends_wait)
+            return entry->number;
+    return 0;
+}
+
+void signals_defer(void)
+{
+    sigset_t deferred;
+    sigemptyset(&deferred);
+    sigaddset(&deferred, SIGCHLD);
+    for (const struct relayed *entry = relayed; entry < RELAYED_END; entry++)
+        sigaddset(&deferred, entry->number);
+    sigprocmask(SIG_BLOCK, &deferred, NULL);
+    noting = false;
+}
+
+int signals_poll(struct pollfd *fds, nfds_t count, const struct timespec *timeout)
+{
+    return ppoll(fds, count, timeout, &polling_mask);
+}
+
+bool signals_take(struct arrival *arrival)
+{
+    for (struct relayed *entry = relayed; entry < RELAYED_END; entry++) {
+        if (entry->noted) {
+            entry->noted = false;
+            *arrival = (struct arrival){entry->number, entry->sender, entry->from_kernel};
+            return true;
+        }
+    }
+    return false;
+}
+
+static sigset_t set_of(int number)
+{
+    sigset_t set;
+    sigemptyset(&set);
+    sigaddset(&set, number);
+    return set;
+}
+
+bool signals_await(int number, long nanoseconds, pid_t *sender)
+{
+    const sigset_t set = set_of(number);
+    const struct timespec patience = {.tv_nsec = nanoseconds};
+    siginfo_t info;
+    if (sigtimedwait(&set, &info, &patience) != number)
+        return false;
+    *sender = info.si_pid;
+    return true;
+}
+
+void signals_finish(void)
+{
+    if (!noting)
+        return;
+    /* A message to a closed pipe is no reason to end, and must not change the exit status. */
+    pid_t sender = 0;
+    signals_await(SIGPIPE, 0, &sender);
+    signals_restore();
+    if (signals_fatal())
+        signals_end_by(signals_fatal());
+}
+
+void signals_end_by(int number)
+{
+    const sigset_t set = set_of(number);
+    set_disposition(number, SIG_DFL);
+    sigprocmask(SIG_UNBLOCK, &set, NULL);
+    (void)raise(number);
+    /* The first process of a pid namespace survives that. */
+    _exit(STATUS_SIGNAL + number);
+}

@@ -1,0 +1,48 @@
+/*
+ * The signals that end a tool that is waiting, and that pass to its command once that runs. One
+ * that was ignored or blocked when the tool started does not end it. It is passed on all the same,
+ * to a command that starts out ignoring or blocking it too.
+ */
+#ifndef TOOLS_SIGNALS_H
+#define TOOLS_SIGNALS_H
+
+#include <poll.h>
+#include <shmrw.h>
+#include <stdbool.h>
+
+struct arrival {
+    int number;
+    pid_t sender;
+    bool from_kernel; /* as those from a terminal are */
+};
+
+/* Starts to note them, and keeps SIGPIPE off. A signal also interrupts this lock's wait. */
+void signals_catch(shmrw_t *lock);
+
+/* Call when the wait is over. It forgets the lock, and any ignored signal that came meanwhile. */
+void signals_end_wait(void);
+
+/* Goes back to how things stood at the start. It is safe in the child of a vfork. */
+void signals_restore(void);
+
+/* A noted signal that should end a tool whose command has not started, or 0. */
+int signals_fatal(void);
+
+/* From now on they arrive only within signals_poll. */
+void signals_defer(void);
+
+/* Like ppoll. It also returns when a signal is noted or a child ends. */
+int signals_poll(struct pollfd *fds, nfds_t count, const struct timespec *timeout);
+
+/* Takes one that was noted. Call after signals_defer. */
+bool signals_take(struct arrival *arrival);
+
+/* Takes a blocked signal, if it comes within this time, which is under a second. */
+bool signals_await(int number, long nanoseconds, pid_t *sender);
+
+/* Between signals_catch and signals_defer: restores, and ends the tool by any fatal signal. */
+void signals_finish(void);
+
+_Noreturn void signals_end_by(int number);
+
+#endif
