@@ -1,0 +1,121 @@
+/* shmrw: looks after locks and semaphores. */
+#include "../common/message.h"
+#include "../common/name.h"
+#include "actions.h"
+
+#include <getopt.h>
+#include <limits.h>
+#include <locale.h>
+#include <string.h>
+
+const char tool_name[] = "shmrw";
+
+static const char help[] =
+    "Usage: shmrw create [OPTION...] NAME...\n"
+    "       shmrw list [--json]\n"
+    "       shmrw status [--json] [--watch] NAME\n"
+    "       shmrw remove [--force] NAME...\n"
+    "Create locks; list, inspect or remove locks and semaphores.\n"
+    "\n"
+    "      --json             print JSON\n"
+    "      --watch            keep showing the status until interrupted\n"
+    "      --force            remove it even while it is in use\n"
+    "  -h, --help             show this help\n"
+    "  -V, --version          show the version\n"
+    "\n"
+    "For create:\n" CREATION_HELP "\n"
+    "To take a lock, use shmrw-reader or shmrw-writer. The exit statuses and the\n"
+    "JSON fields are in shmrw(1).\n";
+
+enum { OPTION_JSON = OPTION_OWN, OPTION_WATCH, OPTION_FORCE };
+
+/* clang-format off */
+#define JSON_OPTION  {"json", no_argument, NULL, OPTION_JSON}
+#define LAST_OPTIONS {"help", no_argument, NULL, 'h'}, {"version", no_argument, NULL, 'V'}, {0}
+/* clang-format on */
+
+static const struct option no_options[] = {LAST_OPTIONS};
+static const struct option create_options[] = {CREATION_OPTIONS, LAST_OPTIONS};
+static const struct option list_options[] = {JSON_OPTION, LAST_OPTIONS};
+static const struct option status_options[] = {
+    JSON_OPTION, {"watch", no_argument, NULL, OPTION_WATCH}, LAST_OPTIONS};
+static const struct option remove_options[] = {{"force", no_argument, NULL, OPTION_FORCE},
+                                               LAST_OPTIONS};
+
+static const struct action {
+    const char *word;
+    const struct option *options;
+    int most_names;
+    int (*run_on)(const char *name, const struct settings *settings);
+} actions[] = {
+    {"create", create_options, INT_MAX, create_lock},
+    {"list", list_options, 0, NULL},
+    {"status", status_options, 1, show_status},
+    {"remove", remove_options, INT_MAX, remove_lock},
+};
+
+static struct settings take_options(int argc, char **argv, const char *letters,
+                                    const struct option *options)
+{
+    struct settings settings = {0};
+    optind = 0;
+    for (int option; (option = getopt_long(argc, argv, letters, options, NULL)) != -1;) {
+        if (option == OPTION_JSON)
+            settings.json = true;
+        else if (option == OPTION_WATCH)
+            settings.watch = true;
+        else if (option == OPTION_FORCE)
+            settings.force = true;
+        else if (option == 'h')
+            show_help(help);
+        else if (option == 'V')
+            show_version();
+        else if (!creation_option(&settings.creation, option, optarg))
+            option_error(option, argv);
+    }
+    return settings;
+}
+
+static const struct action *find_action(const char *word)
+{
+    if (!word)
+        usage_error("the action is missing; give create, list, status or remove");
+    if (strcmp(word, "help") == 0)
+        show_help(help);
+    for (size_t i = 0; i < sizeof actions / sizeof *actions; i++)
+        if (strcmp(word, actions[i].word) == 0)
+            return &actions[i];
+    usage_error("unknown action '%s'; give create, list, status or remove", word);
+}
+
+/* One failure does not stop the rest, and the first gives the exit status. */
+static int run_on_each(const struct action *action, char **names, const struct settings *settings)
+{
+    int first_failure = 0;
+    for (; *names; names++) {
+        const char *name = name_check(*names);
+        const int status = name ? action->run_on(name, settings) : STATUS_USAGE;
+        if (!first_failure)
+            first_failure = status;
+    }
+    return first_failure;
+}
+
+int main(int argc, char **argv)
+{
+    /* For the widths of characters. Names are shown as UTF-8 whatever the user's locale. */
+    (void)setlocale(LC_CTYPE, "C.UTF-8");
+    take_options(argc, argv, "+:hV", no_options);
+    const struct action *action = find_action(optind < argc ? argv[optind] : NULL);
+    argc -= optind;
+    argv += optind;
+    const struct settings settings = take_options(argc, argv, ":hV", action->options);
+    const int names = argc - optind;
+    if (names > action->most_names)
+        usage_error("%s takes %s name; leave out '%s'", action->word,
+                    action->most_names ? "one" : "no", argv[optind + action->most_names]);
+    if (names == 0 && action->run_on)
+        usage_error("%s needs a name; 'shmrw list' shows those that exist", action->word);
+    return finish_output(action->run_on ? run_on_each(action, argv + optind, &settings)
+                                        : list_locks(&settings));
+}
