@@ -6,7 +6,7 @@
 using sharable = boost::interprocess::interprocess_sharable_mutex;
 static_assert(sizeof(sharable) <= CONTENDER_MEMORY);
 
-const contender contender_boost = {
+constexpr contender contender_boost = {
     "Boost",
     [](void *memory) { new (memory) sharable; },
     nullptr,

@@ -2,7 +2,9 @@
 #include "measure.h"
 
 #include <errno.h>
+#include <shmrw.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -106,13 +108,26 @@ static int64_t processor_time(const struct crew *crew)
     return total;
 }
 
+static void await_queue(unsigned length)
+{
+    const int64_t deadline = now() + 60 * SECOND;
+    for (unsigned seen = 0; seen < length; sleep_for(20 * MILLISECOND)) {
+        struct shmrw_snapshot *snapshot = NULL;
+        must(now() > deadline ? ETIMEDOUT : 0, "waiting for the processes to queue");
+        must(shmrw_status(&snapshot, contender_lock_name()), "shmrw_status");
+        seen = snapshot->queue_length;
+        free(snapshot);
+    }
+}
+
 double measure_waiting_cpu(const struct contender *contender, const struct load *load)
 {
     struct crew crew;
     start_with_holder(&crew, contender);
     for (unsigned i = 0; i < load->processes; i++)
         crew_add(&crew, enter_and_stay, i % 100 < load->write_percent ? &crew : NULL);
-    sleep_for(load->duration / 2);
+    await_queue(1 + load->processes);
+    sleep_for(load->duration / 2); /* past the first sleeps, which are short */
     const int64_t start = now();
     const int64_t before = processor_time(&crew);
     sleep_for(load->duration);
