@@ -1,6 +1,5 @@
 #include "anchor.h"
 
-#include "clock.h"
 #include "process.h"
 
 #include <fcntl.h>
@@ -169,16 +168,6 @@ enum byte_state anchor_ask(struct anchor *anchor, unsigned byte)
         return BYTE_FREE;
     /* An OFD lock has no pid. That of a classic one shows as 0 from another pid namespace. */
     return range.l_pid == -1 ? BYTE_PINNED : BYTE_SEIZED;
-}
-
-int anchor_pass_gate(struct anchor *anchor)
-{
-    for (;;) {
-        const int error = anchor_probe(anchor, BYTE_GATE, 1);
-        if (error != EBUSY)
-            return error;
-        clock_pause(MILLISECOND);
-    }
 }
 
 bool anchor_seize(struct anchor *anchor, unsigned byte)

@@ -45,9 +45,6 @@ enum byte_state { BYTE_FREE, BYTE_SEIZED, BYTE_PINNED };
 /* Doubt gives BYTE_PINNED. */
 INTERNAL enum byte_state anchor_ask(struct anchor *anchor, unsigned byte);
 
-/* Waits until no remover holds the gate. */
-INTERNAL int anchor_pass_gate(struct anchor *anchor);
-
 /* If the byte is free, takes it and the guard until anchor_release. Doubt gives false. */
 INTERNAL bool anchor_seize(struct anchor *anchor, unsigned byte);
 INTERNAL void anchor_release(struct anchor *anchor, unsigned byte);

@@ -4,10 +4,11 @@
 
 #include "handle.h"
 
-/* Call at the start of an acquisition, if pace.returned_at is set. */
-INTERNAL void convoy_note_return(struct shmrw_handle *handle);
+/* A span is the time from an unlock to the next call, or from an entry to the next unlock. */
+INTERNAL void convoy_begin_span(struct pace *pace);
+INTERNAL void convoy_end_span(struct pace *pace);
 
-/* Call after releasing the lock, if pace.crowded is set. */
+/* Call after releasing the lock, if pace.crowded is set. It begins a span. */
 INTERNAL void convoy_step_aside(struct shmrw_handle *handle);
 
 #endif

@@ -11,10 +11,9 @@ struct known_bell {
 
 /* What convoy.c remembers. */
 struct pace {
-    bool crowded;        /* this turn slept, or woke a sleeper */
-    unsigned streak;     /* crowded turns in a row that were short and came straight back */
-    int64_t entered_at;  /* of a turn that is being timed, or 0 */
-    int64_t returned_at; /* from the unlock of a crowded turn, or 0 */
+    bool crowded;   /* this turn slept, or woke a sleeper */
+    unsigned brisk; /* timed spans in a row that were brief */
+    int64_t since;  /* the start of the span that is being timed, or 0 */
 };
 
 struct shmrw_handle {

@@ -39,6 +39,9 @@ enum phase {
     PHASE_REMOVED = 3, /* for good; the name lingers only if the remover died */
 };
 
+/* Added to the phase by a remover while it looks for users. See remove.c. */
+#define PHASE_DOOMED 0x10U
+
 /* Fixed at creation. */
 struct identity {
     char magic[8];
@@ -56,7 +59,8 @@ struct identity {
 struct header {
     struct identity identity;
     _Atomic uint32_t phase;
-    uint32_t spare[17];
+    uint32_t ipcns; /* inode of the IPC namespace of a System V lock; 0 if unknown */
+    uint32_t spare[16];
 };
 
 struct person {
@@ -80,7 +84,9 @@ struct state {
     _Atomic uint32_t secured;    /* bytes of both the value and the spare area that have memory */
     _Atomic uint32_t listening;  /* hint: a semaphore's first waiter sleeps on the bell */
     struct person dead_writer;   /* who left the mark */
-    uint64_t spare[25];
+    _Atomic int64_t watched_at;  /* hint: when the first waiter last probed; see watch.c */
+    _Atomic int64_t swept_at;    /* hint: when it last probed the whole queue */
+    uint64_t spare[23];
 };
 
 /* What a sleeper can await from another slot. */
@@ -161,6 +167,7 @@ PINNED(identity, id, 32);
 PINNED(identity, capacity, 40);
 PINNED(identity, initial, 48);
 PINNED(header, phase, 56);
+PINNED(header, ipcns, 60);
 PINNED(person, pidns, 4);
 PINNED(person, command, 8);
 PINNED(state, served, 8);
@@ -173,6 +180,8 @@ PINNED(state, recoveries, 656);
 PINNED(state, secured, 664);
 PINNED(state, listening, 668);
 PINNED(state, dead_writer, 672);
+PINNED(state, watched_at, 696);
+PINNED(state, swept_at, 704);
 PINNED(slot, awaits, 8);
 PINNED(slot, awaited, 12);
 PINNED(slot, since, 16);

@@ -4,30 +4,29 @@
  * Each handle owns one slot, and the slot's word is all that it shares: idle, or a place in the
  * queue. A writer draws the next ticket. A reader copies the last one drawn and stands just behind
  * that writer, with the other readers who did the same. Either may enter once no slot that
- * conflicts with it has an earlier place. Places only ever move back, so whoever is seen to be out
- * of the way stays so.
+ * conflicts with it has an earlier place.
  *
  *     idle -> ARRIVING -> (WAITING) -> HOLDING -> idle
  *
  * A place must be visible before it is taken, or a later arrival could miss it. So the word first
  * gets the place that is next right now, and moves back if others draw in between. That does the
- * job of the bakery's "choosing" flag, but holds up nobody who had a ticket already.
+ * job of the bakery's "choosing" flag. It also means that one pass over the slots is enough: a slot
+ * that is seen idle or behind can never end up ahead.
  *
- * Nothing shared can be left half-updated: there is no count of readers, no list and no inner
- * mutex. Unlocking, timing out and clearing away the dead are one act: clear a word, and wake
- * whoever awaits that. A grant is never handed over, only read from the words, so a timeout cannot
- * race it.
+ * Nothing shared can be left half-updated: there is no count of readers, no list, no inner mutex.
+ * Unlocking, timing out and clearing away the dead are one act: clear a word, and wake whoever
+ * awaits that. A grant is never handed over, only read from the words, so a timeout cannot race it.
  *
  * Two hints spare an uncontended call from reading every slot. Each errs only towards looking.
  *
- *   served   No writer with a ticket up to this one is left. Once true, that stays true, so anybody
- *            who knows it may store it, however late. It lags after a writer gives up or dies,
- * until the next holder brings it up to date.
+ * `served`: no writer with a ticket up to this one is left. Once true, that stays true, so anybody
+ * who knows it may store it, however late. It lags after a writer gives up or dies, until the next
+ * holder brings it up to date.
  *
- *   readers  A bit for each slot that may be reading. A reader sets its own and leaves it set, so
- *            that it writes to no cache line but its own from then on. Now and then a holding
- * writer prunes the idle ones. Bits are missing while it does, so the list is used only by a writer
- * to whom `served` shows that every writer before it has gone.
+ * `readers`: a bit for each slot that may be reading. A reader sets its own and leaves it set, so
+ * that it writes to no cache line but its own from then on. Now and then a holding writer prunes
+ * the idle ones. Bits are missing while it does, so the list is used only by a writer to whom
+ * `served` shows that every writer before it has gone.
  *
  * Atomics are sequentially consistent unless they say otherwise, and then they say why that is
  * enough. tests/model/ has the same protocol in Promela: change both together.
@@ -182,16 +181,32 @@ struct view queue_look(const struct shmrw_handle *handle)
     const struct sighting self = {handle->index, handle->word};
     const unsigned reach = segment_reach(&handle->segment);
     struct view view = {{0}, {0}};
+    struct sighting arriving = {0};
     for (unsigned i = 0; i < reach; i++) {
         const struct sighting other = {i, handle_slot(handle, i)->word};
         if (!other.word || i == self.index)
             continue;
         if (blocks(other.word, self.word))
-            keep_nearer(&view.blocker, other);
+            keep_nearer(word_stage(other.word) == STAGE_ARRIVING ? &arriving : &view.blocker,
+                        other);
         if (word_stage(other.word) == STAGE_WAITING && ranks_before(other, self))
             keep_nearer(&view.leader, other);
     }
+    if (!view.blocker.word)
+        view.blocker = arriving;
     return view;
+}
+
+static bool has_moved(const struct shmrw_handle *handle, struct sighting sighting)
+{
+    return sighting.word && handle_slot(handle, sighting.index)->word != sighting.word;
+}
+
+void queue_look_again(const struct shmrw_handle *handle, struct view *view)
+{
+    if (word_stage(view->blocker.word) <= STAGE_ARRIVING || has_moved(handle, view->blocker) ||
+        has_moved(handle, view->leader))
+        *view = queue_look(handle);
 }
 
 void queue_settle(struct shmrw_handle *handle, int64_t now)
@@ -245,9 +260,25 @@ void queue_downgrade(struct shmrw_handle *handle)
 
 /* Leaving */
 
+/*
+ * Only a writer that drew after a reader can await it, so a reader that sees no such draw has
+ * nobody to wake, and saves the fence that park.h asks for: half the cost of its turn. Exclusion
+ * needs only the release. On ARMv8 the load cannot pass that store. On x86 it can, while the store
+ * is in the processor's buffer; to sleep in vain, a writer would have to draw, spin and subscribe
+ * within that instant, and it would wake after one nap.
+ */
+static inline bool leave_unawaited(struct shmrw_handle *handle, uint64_t ticket)
+{
+    publish_quietly(handle, 0);
+    atomic_signal_fence(memory_order_seq_cst);
+    return handle_state(handle)->drawn == ticket;
+}
+
 FAST_PATH void queue_leave(struct shmrw_handle *handle)
 {
     const uint64_t word = handle->word;
+    if (word & WORD_READER && leave_unawaited(handle, word_ticket(word)))
+        return;
     /* The word goes first, or a kill in between would leave a dead writer that others walk past. */
     publish(handle, 0);
     if (!(word & WORD_READER))

@@ -10,12 +10,16 @@ INTERNAL void queue_join(struct shmrw_handle *handle, bool reader);
 /* True if the hints alone prove that nobody is in the way. False proves nothing. */
 INTERNAL bool queue_plainly_clear(const struct shmrw_handle *handle);
 
+/* An arrival may yet move back, so it is the blocker only if nobody else is in the way. */
 struct view {
     struct sighting blocker; /* the nearest slot ahead that conflicts; without one, enter */
     struct sighting leader;  /* the nearest waiter ahead; without one, this is the first waiter */
 };
 
 INTERNAL struct view queue_look(const struct shmrw_handle *handle);
+
+/* Brings a view up to date, or fills an empty one. It is cheap while those in it stay put. */
+INTERNAL void queue_look_again(const struct shmrw_handle *handle, struct view *view);
 
 /* Says that the handle's place is final and that it has waited there from `now` on. */
 INTERNAL void queue_settle(struct shmrw_handle *handle, int64_t now);

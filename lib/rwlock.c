@@ -87,16 +87,20 @@ SLOW_PATH static int acquire_unusually(shmrw_t *lock, enum access access, int64_
         lock->holds++;
         return verdict(lock);
     }
-    if (lock->pace.returned_at)
-        convoy_note_return(lock);
-    return take_turn(lock, access, timeout);
+    if (!lock->pace.since)
+        return take_turn(lock, access, timeout);
+    convoy_end_span(&lock->pace);
+    const int result = take_turn(lock, access, timeout);
+    if (acquired(result))
+        convoy_begin_span(&lock->pace);
+    return result;
 }
 
 static FAST_PATH int acquire(shmrw_t *lock, enum access access, int64_t timeout)
 {
     if (!lock)
         return EINVAL;
-    if (lock->holds || lock->pace.returned_at || !handle_has_slot(lock))
+    if (lock->holds || lock->pace.since || !handle_has_slot(lock))
         return acquire_unusually(lock, access, timeout);
     return take_turn(lock, access, timeout);
 }
@@ -159,6 +163,8 @@ int shmrw_unlock(shmrw_t *lock)
         return EPERM;
     if (--lock->holds)
         return 0;
+    if (lock->pace.since)
+        convoy_end_span(&lock->pace);
     queue_leave(lock);
     if (lock->pace.crowded)
         convoy_step_aside(lock);

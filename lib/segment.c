@@ -60,7 +60,7 @@ int segment_create(const char *object, struct identity *identity, const struct o
     measure(&plan);
 
     const bool posix = identity->backend == BACKEND_POSIX;
-    const struct header header = {*identity, PHASE_NEW, .spare[0] = posix ? 0 : process_ipcns()};
+    const struct header header = {*identity, PHASE_NEW, .ipcns = posix ? 0 : process_ipcns()};
     const uint64_t first_value = identity->kind == KIND_LOCK ? identity->initial : 0;
     const struct draft draft = {
         .head = &header,
@@ -135,7 +135,7 @@ struct sysv segment_sysv(const struct segment *segment)
 static int build_sysv(struct segment *segment, const struct sysv *sysv)
 {
     /* There the key is free too, and one lock would get two segments. */
-    if (namespaces_differ(segment->header->spare[0], process_ipcns()))
+    if (namespaces_differ(segment->header->ipcns, process_ipcns()))
         return EIDRM;
     struct pin pin;
     int error = anchor_pin(&segment->anchor, &pin, BYTE_BUILDER, true);

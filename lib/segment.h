@@ -5,9 +5,6 @@
 #include "anchor.h"
 #include "sysv.h"
 
-/* Added to the phase by a remover while it looks for users. See remove.c. */
-#define PHASE_DOOMED 0x10U
-
 struct segment {
     struct shared *shared;    /* NULL until segment_attach */
     struct header *header;    /* in the anchor */

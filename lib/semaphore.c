@@ -53,7 +53,7 @@ static int reach_front(struct shmrw_handle *handle, struct wait *wait)
 {
     for (;;) {
         const int error = wait_in_queue(handle, wait);
-        if (error != ETIMEDOUT || !has_unit(handle) || clock_now() - wait->deadline >= WAIT_GRACE)
+        if (error != ETIMEDOUT || !has_unit(handle) || clock_now() - wait->deadline >= GRACE_TIME)
             return error;
         clock_pause(COLLECTION_POLL);
     }
@@ -73,7 +73,7 @@ static int listen_for_unit(struct shmrw_handle *handle, const struct wait *wait)
             return ETIMEDOUT;
         if (wait_interrupted(handle, wait))
             return EINTR;
-        bell_sleep(handle->common_bell, wait_limit(handle, wait, now + WAIT_DOZE));
+        bell_sleep(handle->common_bell, wait_limit(handle, wait, now + WATCH_DOZE));
     }
 }
 

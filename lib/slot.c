@@ -28,18 +28,20 @@ static void clear_up(struct shmrw_handle *handle, unsigned index)
 
 bool slot_is_owned(struct segment *segment, unsigned index)
 {
-    return anchor_probe(&segment->anchor, BYTE_SLOTS + index, 1) != 0;
+    return anchor_ask(&segment->anchor, BYTE_SLOTS + index) == BYTE_PINNED;
 }
 
-bool slot_adopt(struct shmrw_handle *handle, unsigned index)
+enum fate slot_adopt(struct shmrw_handle *handle, unsigned index)
 {
     struct anchor *anchor = &handle->segment.anchor;
-    if (slot_is_owned(&handle->segment, index) || !anchor_seize(anchor, BYTE_SLOTS + index))
-        return false;
+    if (slot_is_owned(&handle->segment, index))
+        return FATE_ALIVE;
+    if (!anchor_seize(anchor, BYTE_SLOTS + index))
+        return FATE_BEING_CLEARED;
     clear_up(handle, index);
     anchor_release(anchor, BYTE_SLOTS + index);
     queue_announce(handle, index);
-    return true;
+    return FATE_CLEARED;
 }
 
 struct search {
@@ -67,21 +69,40 @@ static bool offer_slot(void *context, unsigned *byte)
     return false;
 }
 
+static bool all_slots_owned(struct segment *segment)
+{
+    for (unsigned i = 0; i < segment->identity.slots; i++)
+        if (!slot_is_owned(segment, i))
+            return false;
+    return true;
+}
+
+/* A slot that is being cleared cannot be pinned, but it will be free in a moment. */
+static int pin_free_slot(struct shmrw_handle *handle)
+{
+    for (const int64_t until = clock_now() + GRACE_TIME;; clock_pause(GRACE_POLL)) {
+        struct search search = {.handle = handle};
+        const struct pin_request request = {offer_slot, &search,
+                                            .lendable = handle->flags & SHMRW_TOOL_LENDABLE};
+        const int error = anchor_pin_any(&handle->segment.anchor, &handle->pin, &request);
+        handle->index = search.index;
+        if (error != EBUSY)
+            return error;
+        if (all_slots_owned(&handle->segment) || clock_now() >= until)
+            return EUSERS;
+    }
+}
+
 static int pin_slot(struct shmrw_handle *handle)
 {
-    struct anchor *anchor = &handle->segment.anchor;
-    struct search search = {.handle = handle};
-    const struct pin_request request = {offer_slot, &search,
-                                        .lendable = handle->flags & SHMRW_TOOL_LENDABLE};
-    int error = anchor_pin_any(anchor, &handle->pin, &request);
+    int error = pin_free_slot(handle);
     if (!error)
-        error = anchor_pass_gate(anchor);
+        error = segment_keep(&handle->segment);
     if (segment_removed(&handle->segment))
         error = EIDRM;
     if (error)
         anchor_unpin(&handle->pin);
-    handle->index = search.index;
-    return error == EBUSY ? EUSERS : error;
+    return error;
 }
 
 static void extend_reach(struct state *state, unsigned index)

@@ -6,7 +6,15 @@
 #ifndef SHMRW_SLOT_H
 #define SHMRW_SLOT_H
 
+#include "clock.h"
 #include "handle.h"
+
+/*
+ * A call that would fail only because another is in mid-call waits for that one, which announces
+ * nothing: it looks this often, and for this long at most, since the other may be stopped.
+ */
+#define GRACE_POLL (100 * MICROSECOND)
+#define GRACE_TIME (250 * MILLISECOND)
 
 /* Gives EUSERS if the living have every slot, and EIDRM if the lock has been removed. */
 INTERNAL int slot_claim(struct shmrw_handle *handle);
@@ -17,10 +25,12 @@ INTERNAL int slot_claim_after_fork(struct shmrw_handle *handle);
 /* Does nothing if the handle has none in this process. It must have left the queue. */
 INTERNAL void slot_release(struct shmrw_handle *handle);
 
-/* False only if the kernel says that nobody owns the slot: doubt means alive. */
+/* False only if the kernel says that no handle has the slot: doubt means alive. */
 INTERNAL bool slot_is_owned(struct segment *segment, unsigned index);
 
-/* Clears the slot if its owner is dead, and says whether it did. */
-INTERNAL bool slot_adopt(struct shmrw_handle *handle, unsigned index);
+enum fate { FATE_ALIVE, FATE_BEING_CLEARED, FATE_CLEARED };
+
+/* Clears the slot if its owner is dead, unless another adopter is there first. */
+INTERNAL enum fate slot_adopt(struct shmrw_handle *handle, unsigned index);
 
 #endif

@@ -1,21 +1,9 @@
-/*
- * A waiter sleeps until its blocker leaves. The dead wake nobody, so it also probes the blocker
- * from time to time. If every waiter did that often, hundreds of them would swamp the machine. So
- * only the first waiter keeps to short naps. The others doze after their first, and ask the waiter
- * just ahead, their leader, to wake them when it stops waiting and they may have become the first.
- */
 #include "wait.h"
 
 #include "process.h"
-#include "queue.h"
 #include "slot.h"
 
 #include <poll.h>
-
-#define WAIT_NAP (4 * MILLISECOND)
-
-/* Nobody announces the end of an arrival, so a call that waits one out looks this often. */
-#define ARRIVAL_POLL (100 * MICROSECOND)
 
 /* With SHMRW_INTERRUPTIBLE, the longest that a signal is held back. */
 #define SIGNAL_POLL (50 * MILLISECOND)
@@ -66,10 +54,10 @@ void wait_begin(struct shmrw_handle *handle, struct wait *wait, int64_t timeout)
         pthread_sigmask(SIG_BLOCK, &all, &wait->caller_mask);
     }
     wait->cancel_state = cancel_disable();
-    wait->probed_at = clock_now();
-    wait->probed = false;
-    wait->deadline = clock_deadline(wait->probed_at, timeout);
-    queue_settle(handle, wait->probed_at);
+    const int64_t now = clock_now();
+    wait->watch = (struct watch){.began_at = now, .probed_at = now};
+    wait->deadline = clock_deadline(now, timeout);
+    queue_settle(handle, now);
 }
 
 void wait_end(const struct shmrw_handle *handle, const struct wait *wait)
@@ -95,61 +83,52 @@ int64_t wait_limit(const struct shmrw_handle *handle, const struct wait *wait, i
     return clock_earlier(until, wait->deadline);
 }
 
-static bool clear_dead_ahead(struct shmrw_handle *handle, const struct view *view)
+/*
+ * Once the time is up: whether the blocker has just gone, or is about to. A try must clear a dead
+ * holder, and if nobody waited for an arrival to move back, two tries could both fail.
+ */
+static bool worth_overtime(struct shmrw_handle *handle, struct sighting blocker, int64_t overtime)
 {
-    if (slot_adopt(handle, view->blocker.index))
+    const enum fate fate = slot_adopt(handle, blocker.index);
+    if (fate == FATE_CLEARED)
         return true;
-    return view->leader.word && view->leader.index != view->blocker.index &&
-           slot_adopt(handle, view->leader.index);
+    const bool in_mid_call =
+        fate == FATE_BEING_CLEARED || word_stage(blocker.word) == STAGE_ARRIVING;
+    if (!in_mid_call || overtime >= GRACE_TIME)
+        return false;
+    clock_pause(GRACE_POLL);
+    return true;
 }
 
-static bool dozes(const struct wait *wait, const struct view *view)
+static void sleep_behind(struct shmrw_handle *handle, const struct wait *wait,
+                         const struct view *view)
 {
-    return wait->probed && view->leader.word;
-}
-
-static int64_t next_probe(const struct wait *wait, const struct view *view)
-{
-    const int64_t interval = dozes(wait, view) ? WAIT_DOZE : WAIT_NAP;
-    return clock_earlier(wait->probed_at + interval, wait->deadline);
-}
-
-/* An arrival may yet move back behind us. If nobody waited for that, two tries could both fail. */
-static bool worth_overtime(const struct wait *wait, const struct view *view, int64_t now)
-{
-    return word_stage(view->blocker.word) == STAGE_ARRIVING && now - wait->deadline < WAIT_GRACE;
+    struct sighting awaited[EVENTS] = {[EVENT_EXIT] = view->blocker};
+    if (watch_dozes(&wait->watch, view))
+        awaited[EVENT_ENTRY] = view->leader;
+    park_sleep(handle, awaited, wait_limit(handle, wait, watch_next(&wait->watch, view)));
 }
 
 int wait_in_queue(struct shmrw_handle *handle, struct wait *wait)
 {
-    for (;;) {
+    for (struct view view = {{0}, {0}};;) {
         if (segment_removed(&handle->segment))
             return EIDRM;
-        const struct view view = queue_look(handle);
+        queue_look_again(handle, &view);
         if (!view.blocker.word)
             return 0;
 
         const int64_t now = clock_now();
-        if (now >= next_probe(wait, &view)) {
-            /* The probe stays due after a death, so a row of the dead goes at once. */
-            if (clear_dead_ahead(handle, &view))
-                continue;
-            wait->probed_at = now;
-            wait->probed = true;
-        }
         if (now >= wait->deadline) {
-            if (!worth_overtime(wait, &view, now))
+            if (!worth_overtime(handle, view.blocker, now - wait->deadline))
                 return ETIMEDOUT;
-            clock_pause(ARRIVAL_POLL);
-            continue;
-        }
-        if (wait_interrupted(handle, wait))
+        } else if (now >= watch_next(&wait->watch, &view)) {
+            watch_probe(handle, &wait->watch, &view, now);
+        } else if (wait_interrupted(handle, wait)) {
             return EINTR;
-
-        struct sighting awaited[EVENTS] = {[EVENT_EXIT] = view.blocker};
-        if (dozes(wait, &view))
-            awaited[EVENT_ENTRY] = view.leader;
-        park_sleep(handle, awaited, wait_limit(handle, wait, next_probe(wait, &view)));
+        } else {
+            sleep_behind(handle, wait, &view);
+        }
     }
 }
 

@@ -1,23 +1,15 @@
-/* Waiting in the queue: when to spin, when to sleep, and when to ask whether others are alive. */
+/* Waiting in the queue: when to spin, when to sleep, and when to give up. */
 #ifndef SHMRW_WAIT_H
 #define SHMRW_WAIT_H
 
-#include "clock.h"
-#include "handle.h"
+#include "watch.h"
 
 #include <signal.h>
-
-/* The longest that anybody sleeps without looking around. It bounds the cost of a lost wake-up. */
-#define WAIT_DOZE (900 * MILLISECOND)
-
-/* How long a call whose time is up waits for another that is in mid-call. It may be stopped. */
-#define WAIT_GRACE (250 * MILLISECOND)
 
 /* One call's waiting, from wait_begin to wait_end. */
 struct wait {
     int64_t deadline;
-    int64_t probed_at;
-    bool probed;
+    struct watch watch;
     int cancel_state;
     sigset_t caller_mask; /* with SHMRW_INTERRUPTIBLE */
 };
