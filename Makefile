@@ -30,7 +30,7 @@ INSTALL ?= install
 LDCONFIG ?= ldconfig
 
 # What the code needs, whatever CFLAGS says.
-BASE_CPPFLAGS := -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -Iinclude -iquote lib
+BASE_CPPFLAGS := -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -D_TIME_BITS=64 -Iinclude -iquote lib
 BASE_CFLAGS := -std=c11 -pthread -Wall -Wextra
 COMPILE = $(CC) $(BASE_CPPFLAGS) $(CPPFLAGS) $(BASE_CFLAGS) $(CFLAGS)
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread
@@ -70,8 +70,9 @@ $(BUILD)/obj/tools/common.a: $(call objects,$(wildcard tools/common/*.c))
 	rm -f $@
 	$(AR) rcs $@ $^
 
+# nodelete: the library keeps a page for the life of the process, and each dlclose would leak one.
 $(BUILD)/$(SHARED): $(BUILD)/obj/libshmrw.o lib/libshmrw.map
-	$(LINK) -shared -Wl,-soname,$(SONAME) -Wl,--version-script,lib/libshmrw.map -o $@ $< $(LIBS)
+	$(LINK) -shared -Wl,-soname,$(SONAME),--version-script,lib/libshmrw.map,-z,nodelete -o $@ $< $(LIBS)
 
 $(BUILD)/$(SONAME): $(BUILD)/$(SHARED)
 	ln -sf $(<F) $@
