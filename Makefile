@@ -61,7 +61,7 @@ $(BUILD)/obj/%.o: %.c
 $(BUILD)/obj/libshmrw.o: $(LIB_SOURCES) $(wildcard lib/*.h) include/shmrw.h
 	@mkdir -p $(@D)
 	printf '#include "%s"\n' $(notdir $(LIB_SOURCES)) >$(@:.o=.c)
-	$(COMPILE) -DINTERNAL=static -fPIC -fno-semantic-interposition -c -o $@ $(@:.o=.c)
+	$(COMPILE) -DINTERNAL=static -fPIC -fvisibility=default -fno-semantic-interposition -c -o $@ $(@:.o=.c)
 
 $(BUILD)/libshmrw.a: $(BUILD)/obj/libshmrw.o
 $(BUILD)/obj/tools/common.a: $(call objects,$(wildcard tools/common/*.c))
@@ -70,9 +70,11 @@ $(BUILD)/obj/tools/common.a: $(call objects,$(wildcard tools/common/*.c))
 	rm -f $@
 	$(AR) rcs $@ $^
 
+# LDFLAGS=-static is meant for the tools.
 # nodelete: the library keeps a page for the life of the process, and each dlclose would leak one.
 $(BUILD)/$(SHARED): $(BUILD)/obj/libshmrw.o lib/libshmrw.map
-	$(LINK) -shared -Wl,-soname,$(SONAME),--version-script,lib/libshmrw.map,-z,nodelete -o $@ $< $(LIBS)
+	$(filter-out -static,$(LINK)) -shared -o $@ $< $(LIBS) \
+		-Wl,-soname,$(SONAME),--version-script,lib/libshmrw.map,-z,nodelete
 
 $(BUILD)/$(SONAME): $(BUILD)/$(SHARED)
 	ln -sf $(<F) $@
