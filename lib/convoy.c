@@ -2,28 +2,30 @@
  * With more processes than cores, a fair lock falls into a convoy: everybody is asleep in the
  * queue, each hand-over needs a context switch, and whoever unlocks queues again at once. It ends
  * only if they wait outside the lock for a while. So a handle that has slept or woken another, and
- * that is coming straight back, yields the processor after unlocking until no writer is queued.
+ * that is coming straight back, steps aside after unlocking.
  *
  * Nobody can know that it is coming back, so the past stands in: the turn after a crowded one is
  * timed, and a handle steps aside only while both its holds and its absences are brief.
  *
- * Sleeping in place of yielding leaves cores idle, and was slower for all but the largest crowds.
+ * shmrw-speed(7) states the bounds that are set here.
  */
 #include "convoy.h"
 
 #include "clock.h"
+#include "process.h"
+#include "queue.h"
 
 #include <sched.h>
 
-/* About what a hand-over to a sleeper costs. With longer turns, a convoy takes little from them. */
-#define BRIEF_SPAN (20 * MICROSECOND)
+/* A hand-over to a sleeper, on a slow machine. A convoy takes little from turns longer than this.
+ */
+#define HANDOVER_TIME (100 * MICROSECOND)
 
 /* Two turns in a row, each of an absence and a hold. */
 #define BRISK_SPANS 4
 
-/* A convoy takes longer to clear the more are in it. shmrw-speed(7) states these bounds. */
-#define ASIDE_PER_SLOT MILLISECOND
-#define ASIDE_MAX      (100 * MILLISECOND)
+#define YIELD_TIME (10 * MILLISECOND)
+#define REST_TIME  (100 * MILLISECOND)
 
 SLOW_PATH void convoy_begin_span(struct pace *pace)
 {
@@ -32,20 +34,27 @@ SLOW_PATH void convoy_begin_span(struct pace *pace)
 
 SLOW_PATH void convoy_end_span(struct pace *pace)
 {
-    if (clock_now() - pace->since >= BRIEF_SPAN)
+    if (clock_now() - pace->since >= HANDOVER_TIME)
         pace->brisk = 0;
     else if (pace->brisk < BRISK_SPANS)
         pace->brisk++;
     pace->since = 0;
 }
 
-static void yield_to_queue(const struct shmrw_handle *handle)
+/*
+ * Yielding leaves no core idle and ends as soon as the queue has cleared. But hundreds who yield
+ * keep the queue itself from running, and so do hundreds who sleep in short spells.
+ */
+static void let_queue_clear(const struct shmrw_handle *handle)
 {
-    const struct state *state = handle_state(handle);
-    const int64_t bound =
-        clock_earlier(segment_reach(&handle->segment) * ASIDE_PER_SLOT, ASIDE_MAX);
-    const int64_t until = clock_now() + bound;
-    while (state->served != state->drawn && clock_now() < until)
+    if (queue_count_waiters(handle) * HANDOVER_TIME > YIELD_TIME) {
+        const int cancel = cancel_disable();
+        clock_pause(REST_TIME);
+        cancel_restore(cancel);
+        return;
+    }
+    const int64_t until = clock_now() + YIELD_TIME;
+    while (queue_may_have_writer(handle) && clock_now() < until)
         sched_yield();
 }
 
@@ -55,6 +64,6 @@ SLOW_PATH void convoy_step_aside(struct shmrw_handle *handle)
     if (handle->flags & SHMRW_NOYIELD)
         return;
     if (handle->pace.brisk == BRISK_SPANS)
-        yield_to_queue(handle);
+        let_queue_clear(handle);
     convoy_begin_span(&handle->pace);
 }

@@ -209,6 +209,22 @@ void queue_look_again(const struct shmrw_handle *handle, struct view *view)
         *view = queue_look(handle);
 }
 
+unsigned queue_count_waiters(const struct shmrw_handle *handle)
+{
+    const unsigned reach = segment_reach(&handle->segment);
+    unsigned count = 0;
+    for (unsigned i = 0; i < reach; i++)
+        count += word_stage(handle_slot(handle, i)->word) == STAGE_WAITING;
+    return count;
+}
+
+bool queue_may_have_writer(const struct shmrw_handle *handle)
+{
+    const struct state *state = handle_state(handle);
+    const uint64_t served = state->served;
+    return served != state->drawn;
+}
+
 void queue_settle(struct shmrw_handle *handle, int64_t now)
 {
     /* Relaxed: only shmrw_status reads it, after the word that is released next. */

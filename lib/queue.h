@@ -21,6 +21,11 @@ INTERNAL struct view queue_look(const struct shmrw_handle *handle);
 /* Brings a view up to date, or fills an empty one. It is cheap while those in it stay put. */
 INTERNAL void queue_look_again(const struct shmrw_handle *handle, struct view *view);
 
+INTERNAL unsigned queue_count_waiters(const struct shmrw_handle *handle);
+
+/* False proves that there is none. */
+INTERNAL bool queue_may_have_writer(const struct shmrw_handle *handle);
+
 /* Says that the handle's place is final and that it has waited there from `now` on. */
 INTERNAL void queue_settle(struct shmrw_handle *handle, int64_t now);
 
