@@ -1,0 +1,56 @@
+#include "inside.h"
+
+#include "scene.h"
+
+#include <fcntl.h>
+#include <signal.h>
+#include <stdio.h>
+#include <unistd.h>
+
+const char *anchor_path(void)
+{
+    static char path[256];
+    (void)snprintf(path, sizeof path, "/dev/shm/shmrw.%s", lock_name());
+    return path;
+}
+
+static int open_anchor(void)
+{
+    const int fd = open(anchor_path(), O_RDWR | O_CLOEXEC);
+    CHECK(fd >= 0);
+    return fd;
+}
+
+struct header read_anchor(void)
+{
+    struct header header;
+    const int fd = open_anchor();
+    EQUAL(read(fd, &header, sizeof header), sizeof header);
+    close(fd);
+    return header;
+}
+
+void write_anchor(const struct header *header)
+{
+    const int fd = open_anchor();
+    EQUAL(write(fd, header, sizeof *header), sizeof *header);
+    close(fd);
+}
+
+int hold_anchor_byte(unsigned byte)
+{
+    const int fd = open_anchor();
+    const struct flock range = {.l_type = F_WRLCK, .l_start = byte, .l_len = 1};
+    CHECK(fcntl(fd, F_OFD_SETLK, &range) == 0);
+    return fd;
+}
+
+void leave_dead_writer(void)
+{
+    const pid_t writer = fork_child();
+    if (writer == 0) {
+        OK(shmrw_wrlock(open_lock(0, NULL)));
+        (void)raise(SIGKILL);
+    }
+    EQUAL(reap(writer), 128 + SIGKILL);
+}
