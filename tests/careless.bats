@@ -1,0 +1,82 @@
+#!/usr/bin/env bats
+# The library in programs with odd descriptor tables, limits, signals, threads and children.
+
+load support/common
+
+@test "with 0, 1 and 2 closed, another thread's output never lands in a lock" {
+    careless standard_descriptors_closed
+}
+
+@test "a handle works on after the program has closed every descriptor" {
+    careless all_descriptors_closed
+}
+
+@test "a file that gets the handle's descriptor number is not consulted, written or closed" {
+    careless descriptor_reused
+}
+
+@test "RLIMIT_NOFILE: creation fails cleanly, and an open handle needs no further descriptor" {
+    careless few_descriptors
+}
+
+@test "RLIMIT_AS: a lock too large to map is not left behind" {
+    careless small_address_space
+}
+
+@test "RLIMIT_FSIZE gives EFBIG or does not matter, and never raises SIGXFSZ" {
+    careless small_files
+}
+
+@test "a lock that exists touches no hole when /dev/shm is full" {
+    need_namespaces
+    unshare --mount --ipc careless full_directory
+}
+
+@test "a handle works on after setuid, but a child must be allowed to open the lock" {
+    need_root
+    careless dropped_privileges
+}
+
+@test "a handle works on after chroot" {
+    need_root
+    careless changed_root
+}
+
+@test "ignored and blocked signals, SIGCHLD among them, do not matter and stay as they are" {
+    careless odd_signals
+}
+
+@test "no call fails in a rain of signals without SA_RESTART" {
+    careless rain_of_signals
+}
+
+@test "threads with their own handles and small stacks exclude each other, and leak nothing" {
+    careless threads_with_handles
+}
+
+@test "no call is a cancellation point" {
+    careless cancelled_threads
+}
+
+@test "a fork while other threads are inside the library hangs no child and keeps no slot" {
+    # AddressSanitizer's malloc does not survive such a fork.
+    [[ ${CFLAGS-} != *-fsanitize* ]] || export CHILDREN_IDLE=1
+    careless fork_among_threads
+}
+
+@test "a child that was made without fork handlers holds nothing" {
+    careless fork_without_handlers
+}
+
+@test "posix_spawn and vfork neither end a hold nor prolong it" {
+    careless spawned_children
+}
+
+@test "a handle works on through daemon(3), though its hold ends" {
+    careless daemonized
+}
+
+@test "the library can be loaded late, beside another copy, used in a fork handler, and unloaded" {
+    cp "$BUILD/libshmrw.so" plugin.so
+    careless loaded_late
+}
