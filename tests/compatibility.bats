@@ -1,0 +1,67 @@
+#!/usr/bin/env bats
+# Living with programs of the first release, of another C library, and of another word size.
+
+load support/common
+
+# Runs a build of the program `format` on each stored object.
+check_format() {
+    LOCK=$LOCK-a "$1" lock_in_use <"$ROOT/tests/format/lock.txt"
+    LOCK=$LOCK-b "$1" marked_lock <"$ROOT/tests/format/marked.txt"
+    LOCK=$LOCK-c "$1" semaphore <"$ROOT/tests/format/semaphore.txt"
+    LOCK=$LOCK-d "$1" new_lock <"$ROOT/tests/format/lock.txt"
+}
+
+@test "stored bytes of format 1 open, and a new lock is in that format" {
+    check_format format
+}
+
+# bats test_tags=once
+@test "every released function, constant and structure is as it was" {
+    interface
+    readelf -d "$BUILD/libshmrw.so" | grep -F 'soname: [libshmrw.so.1]'
+    # A program asks for a function by version too, so the first 24 keep theirs.
+    readelf -W --dyn-syms "$BUILD/libshmrw.so" >symbols
+    (($(grep -c ' shmrw_[a-z_]*@@\?SHMRW_1$' symbols) >= 24))
+}
+
+# Builds ./peer and ./format with another compiler, to run under the emulator if one is given.
+build_with() {
+    local compiler=$1 emulator=${2-} program
+    local objects=("$PWD"/obj/{libshmrw,tests/support/check,tests/support/scene}.o)
+    need_command "$compiler"
+    [[ -z $emulator ]] || need_command "$emulator"
+    MAKEFLAGS='' make -s -C "$ROOT" BUILD="$PWD" CC="$compiler" CPPFLAGS= CFLAGS=-O0 \
+        "${objects[@]}" "$PWD"/obj/tests/programs/{peer,format}.o
+    for program in peer format; do
+        "$compiler" -static -pthread -o "$program.bin" "obj/tests/programs/$program.o" "${objects[@]}" -lrt
+        printf '#!/bin/sh\nexec %s ./%s.bin "$@"\n' "$emulator" "$program" >"$program"
+        chmod +x "$program"
+    done
+}
+
+# The two builds share a lock if their sem_t is the same, and otherwise refuse each other's.
+check_against_this_build() {
+    local expected=refused
+    [[ $(./peer print_abi) != "$(peer print_abi)" ]] || expected=excluded
+    for KIND in posix sysv; do
+        [[ $(GUEST=./peer peer host) == "$expected" ]]
+        [[ $(GUEST=peer ./peer host) == "$expected" ]]
+        [[ $(GUEST=./peer ./peer host) == excluded ]]
+        LOCK=$LOCK$KIND check_format ./format
+    done
+}
+
+# bats test_tags=once
+@test "glibc and musl programs on one lock work together or give EPROTO" {
+    if [[ $(peer print_abi) == musl* ]]; then build_with gcc; else build_with musl-gcc; fi
+    check_against_this_build
+}
+
+# bats test_tags=once:sysv
+@test "32- and 64-bit programs on one lock work together or give EPROTO, after 2038 too" {
+    build_with i686-linux-gnu-gcc qemu-i386 # not every x86 kernel runs 32-bit programs
+    check_against_this_build
+    LOCK=$LOCK-late ./format new_lock <"$ROOT/tests/format/lock.txt"
+    touch -d 2040-01-01 "/dev/shm/shmrw.$LOCK-late"
+    [[ $(LOCK=$LOCK-late GUEST=./peer ./peer host) == excluded ]]
+}
