@@ -1,0 +1,28 @@
+/* Read before the library's source, this puts it in the world of world.h. */
+#ifndef TESTS_FUZZ_CALLS_H
+#define TESTS_FUZZ_CALLS_H
+
+#include "ledger.h"
+#include "world.h"
+
+#include <sched.h>
+#include <sys/mman.h>
+#include <sys/shm.h>
+#include <unistd.h>
+
+#define mmap(address, ...)           world_mmap(__VA_ARGS__)
+#define munmap(address, size)        world_unmap(address)
+#define shmget(...)                  world_shmget(__VA_ARGS__)
+#define shmat(shmid, address, flags) world_shmat(shmid, flags)
+#define shmdt(address)               world_unmap(address)
+
+#define clock_gettime(clock, time)        ((void)(clock), world_time(time))
+#define nanosleep(span, left)             world_pause(span)
+#define sem_clockwait(bell, clock, until) world_wait(bell, until)
+#define sem_timedwait(bell, until)        world_wait(bell, until)
+#define sched_yield()                     world_pause(&(struct timespec){0})
+
+#define linkat(from_directory, from, directory, file, flags)                                       \
+    (ledger_note_file(file), linkat(from_directory, from, directory, file, flags))
+
+#endif

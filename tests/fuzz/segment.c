@@ -1,0 +1,223 @@
+/*
+ * The input is a script: it makes a lock or a semaphore, and then mixes calls on a few handles with
+ * damage to the bytes, before open, between calls, and while a call sleeps. Any result will do, but
+ * no call may leave its mapping, overstay, or leak.
+ */
+#include "layout.h"
+#include "ledger.h"
+#include "scene.h"
+#include "world.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/shm.h>
+#include <unistd.h>
+
+#define HANDLES      3
+#define CAPACITY_MAX 70000
+#define TIMEOUT      MILLISECONDS(50)
+
+static const uint8_t *script;
+static const uint8_t *script_end;
+
+static char name[32];
+static int anchor;
+static unsigned char *sysv_segment; /* NULL for POSIX */
+static shmrw_t *locks[HANDLES];
+static shmrw_sem_t *sems[HANDLES];
+static unsigned char buffer[CAPACITY_MAX + 1];
+
+/* Zeros, once the script has run out. */
+static uint64_t take(size_t bytes)
+{
+    uint64_t number = 0;
+    while (bytes-- > 0)
+        number = number << 8 | (script < script_end ? *script++ : 0);
+    return number;
+}
+
+#define ONE_OF(...)                                                                                \
+    ((const size_t[]){__VA_ARGS__}[take(1) % COUNT_OF(((const size_t[]){__VA_ARGS__}))])
+
+#define AT(member) offsetof(struct shared, member)
+
+/* Mostly where the fields are: the header, both ends of the state, and the first slots. */
+static size_t take_offset(void)
+{
+    const size_t region = ONE_OF(AT(header), AT(state), AT(state.change), AT(state.swept_at),
+                                 AT(slots[0]), AT(slots[1]), AT(slots[2]), LAYOUT_PAGE);
+    return region < LAYOUT_PAGE ? region + take(1) % 64 : take(2) % LAYOUT_PAGE;
+}
+
+/* Random bytes would seldom be at the edge of a signed or an unsigned range. */
+static uint64_t take_number(void)
+{
+    const uint64_t number = take(ONE_OF(1, 2, 4, 8));
+    return take(1) % 2 ? number : ONE_OF(0, INT32_MAX, INT64_MAX) + (uint64_t)(int8_t)number;
+}
+
+static void damage(void)
+{
+    const size_t width = ONE_OF(1, 2, 4, 8);
+    const size_t offset = take_offset() / width * width;
+    const uint64_t number = take_number();
+    if (sysv_segment && (offset >= sizeof(struct header) || take(1) % 8 == 7))
+        memcpy(sysv_segment + offset, &number, width);
+    else
+        EQUAL(pwrite(anchor, &number, width, (off_t)offset), width);
+}
+
+static void maybe_damage(void)
+{
+    if (take(1) % 2)
+        damage();
+}
+
+/* Nothing can save a process from the truncation of a file that it has mapped. */
+static void resize_if_closed(void)
+{
+    for (size_t i = 0; i < HANDLES; i++)
+        if (locks[i] || sems[i])
+            return;
+    CHECK(ftruncate(anchor, (off_t)take(ONE_OF(1, 2, 3))) == 0);
+}
+
+static void view(void)
+{
+    struct shmrw_snapshot *taken = NULL;
+    if (shmrw_status(&taken, name) != 0)
+        return;
+    CHECK(taken->queue_length <= taken->slots && taken->data_size <= taken->data_capacity);
+    CHECK(strlen(taken->dead_writer.command) < sizeof taken->dead_writer.command);
+    for (unsigned i = 0; i < taken->queue_length; i++)
+        CHECK(strlen(taken->queue[i].command) < sizeof taken->queue[i].command);
+    free(taken);
+}
+
+static void close_handle(size_t which)
+{
+    shmrw_close(locks[which]);
+    shmrw_sem_close(sems[which]);
+    locks[which] = NULL;
+    sems[which] = NULL;
+}
+
+static void reopen(size_t which)
+{
+    close_handle(which);
+    if (shmrw_open(&locks[which], name, take(1) % 2 ? SHMRW_INTERRUPTIBLE : 0, NULL) == EPROTOTYPE)
+        shmrw_sem_open(&sems[which], name, 0, 0, NULL);
+}
+
+static void remove_name(int flags)
+{
+    if (shmrw_unlink(name, flags) == EPROTOTYPE)
+        shmrw_sem_unlink(name, flags);
+}
+
+static void use_value(shmrw_t *lock)
+{
+    size_t size = 0;
+    volatile const unsigned char *value = shmrw_data(lock, &size);
+    if (size > 0)
+        buffer[0] = value[size - 1];
+    if (take(1) % 2)
+        shmrw_load(lock, buffer, sizeof buffer, &size, TIMEOUT);
+    else
+        shmrw_store(lock, buffer, ONE_OF(0, 1, 100, 4096, 4097, CAPACITY_MAX), TIMEOUT);
+}
+
+static void use_lock(shmrw_t *lock)
+{
+    static int (*const calls[])(shmrw_t *) = {shmrw_tryrdlock, shmrw_trywrlock, shmrw_unlock,
+                                              shmrw_downgrade, shmrw_consistent};
+    const size_t choice = take(1) % (COUNT_OF(calls) + 4);
+    if (choice < COUNT_OF(calls))
+        calls[choice](lock);
+    else if (choice == COUNT_OF(calls))
+        shmrw_rdlock_for(lock, TIMEOUT);
+    else if (choice == COUNT_OF(calls) + 1)
+        shmrw_wrlock_for(lock, TIMEOUT);
+    else
+        use_value(lock);
+}
+
+static void use_semaphore(shmrw_sem_t *sem)
+{
+    unsigned value = 0;
+    if (take(1) % 2)
+        shmrw_sem_post(sem);
+    else
+        shmrw_sem_wait_for(sem, take(1) % 2 ? TIMEOUT : 0);
+    shmrw_sem_value(sem, &value);
+}
+
+static void take_step(void)
+{
+    const size_t which = take(1) % HANDLES;
+    const uint64_t choice = take(1) % 32;
+    world_begin_call(maybe_damage);
+    if (choice < 11)
+        damage();
+    else if (choice < 23 && locks[which])
+        use_lock(locks[which]);
+    else if (choice < 23 && sems[which])
+        use_semaphore(sems[which]);
+    else if (choice < 25)
+        reopen(which);
+    else if (choice < 27)
+        close_handle(which);
+    else if (choice < 30)
+        view();
+    else if (choice < 31)
+        resize_if_closed();
+    else
+        remove_name(take(1) % 2 ? SHMRW_FORCE : 0);
+}
+
+/* 48 slots and a capacity of 0 or 4096 end just at the moat. */
+static void create(void)
+{
+    const int flags = SHMRW_CREATE | SHMRW_EXCL | (take(1) % 2 ? SHMRW_SYSV : 0);
+    struct shmrw_options options = {.slots = (unsigned)ONE_OF(1, 2, 3, 48, 65)};
+    if (take(1) % 4 == 3) {
+        OK(shmrw_sem_open(&sems[0], name, flags, (unsigned)take(1) % 3, &options));
+    } else {
+        options.data_capacity = ONE_OF(0, 100, 4096, CAPACITY_MAX);
+        options.data_size = options.data_capacity / 2;
+        OK(shmrw_open(&locks[0], name, flags, &options));
+    }
+
+    char path[64];
+    struct header header;
+    (void)snprintf(path, sizeof path, "/dev/shm/shmrw.%s", name);
+    anchor = open(path, O_RDWR);
+    EQUAL(read(anchor, &header, sizeof header), sizeof header);
+    sysv_segment = flags & SHMRW_SYSV ? shmat(shmget(header.identity.key, 0, 0), NULL, 0) : NULL;
+    CHECK((intptr_t)sysv_segment != -1);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *input, size_t size);
+int LLVMFuzzerTestOneInput(const uint8_t *input, size_t size)
+{
+    if (!*name) {
+        (void)snprintf(name, sizeof name, "fuzz-%d", (int)getpid());
+        ledger_begin();
+    }
+    script = input;
+    script_end = input + size;
+    world_begin_call(maybe_damage);
+    create();
+    while (script < script_end)
+        take_step();
+    for (size_t i = 0; i < HANDLES; i++)
+        close_handle(i);
+    close(anchor);
+    if (sysv_segment)
+        shmdt(sysv_segment);
+    ledger_sweep();
+    EQUAL(world_mappings(), 1); /* the page by which the library notices a fork */
+    return 0;
+}
