@@ -48,15 +48,19 @@ static unsigned read_words(const struct segment *segment, struct queued *queue)
     return length;
 }
 
+static bool unmoved(const struct segment *segment, const struct queued *queued)
+{
+    const uint64_t word = segment->shared->slots[queued->index].word;
+    return word && word_place(word) == word_place(queued->word);
+}
+
 /* Drops those that have left their place. The rest were all there when the first pass ended. */
 static unsigned keep_unmoved(const struct segment *segment, struct queued *queue, unsigned length)
 {
     unsigned kept = 0;
-    for (unsigned i = 0; i < length; i++) {
-        const uint64_t word = segment->shared->slots[queue[i].index].word;
-        if (word && word_place(word) == word_place(queue[i].word))
+    for (unsigned i = 0; i < length; i++)
+        if (unmoved(segment, &queue[i]))
             queue[kept++] = queue[i];
-    }
     return kept;
 }
 
@@ -132,7 +136,7 @@ static int64_t time_waited(const struct slot *slot, const struct queued *queued,
     return queued->since > 0 && queued->since < now ? now - queued->since : 0;
 }
 
-/* False if it has closed its handle since the queue was read. */
+/* False if it has left since the queue was read: the slot may have another owner by now. */
 static bool describe_queued(struct segment *segment, const struct queued *queued,
                             uint32_t own_pidns, struct shmrw_participant *participant)
 {
@@ -144,13 +148,11 @@ static bool describe_queued(struct segment *segment, const struct queued *queued
     participant->flags |= queued->word & WORD_READER ? 0 : SHMRW_IS_WRITER;
     participant->flags |= holding ? SHMRW_IS_HOLDING : 0;
     participant->waited_ns = time_waited(slot, queued, holding);
-    if (!slot_is_owned(segment, queued->index)) {
+    if (!slot_is_owned(segment, queued->index))
         participant->flags |= SHMRW_IS_DEAD;
-        return slot->word != 0;
-    }
-    if (!(participant->flags & SHMRW_IS_OTHER_NS) && proc_is_ours())
+    else if (!(participant->flags & SHMRW_IS_OTHER_NS) && proc_is_ours())
         ask_proc(participant);
-    return participant->pid != 0;
+    return unmoved(segment, queued);
 }
 
 static void describe_segment(struct segment *segment, uint32_t own_pidns,
