@@ -3,18 +3,22 @@
 
 load support/common
 
+# bats test_tags=once:sysv
 @test "with 0, 1 and 2 closed, another thread's output never lands in a lock" {
     careless standard_descriptors_closed
 }
 
+# bats test_tags=once:sysv
 @test "a handle works on after the program has closed every descriptor" {
     careless all_descriptors_closed
 }
 
+# bats test_tags=once
 @test "a file that gets the handle's descriptor number is not consulted, written or closed" {
     careless descriptor_reused
 }
 
+# bats test_tags=once:sysv
 @test "RLIMIT_NOFILE: creation fails cleanly, and an open handle needs no further descriptor" {
     careless few_descriptors
 }
@@ -37,11 +41,13 @@ load support/common
     careless dropped_privileges
 }
 
+# bats test_tags=once:sysv
 @test "a handle works on after chroot" {
     need_root
     careless changed_root
 }
 
+# bats test_tags=once
 @test "ignored and blocked signals, SIGCHLD among them, do not matter and stay as they are" {
     careless odd_signals
 }
@@ -50,32 +56,39 @@ load support/common
     careless rain_of_signals
 }
 
+# bats test_tags=once:sysv
 @test "threads with their own handles and small stacks exclude each other, and leak nothing" {
     careless threads_with_handles
 }
 
+# bats test_tags=once
 @test "no call is a cancellation point" {
     careless cancelled_threads
 }
 
+# bats test_tags=once:sysv
 @test "a fork while other threads are inside the library hangs no child and keeps no slot" {
     # AddressSanitizer's malloc does not survive such a fork.
     [[ ${CFLAGS-} != *-fsanitize* ]] || export CHILDREN_IDLE=1
     careless fork_among_threads
 }
 
+# bats test_tags=once
 @test "a child that was made without fork handlers holds nothing" {
     careless fork_without_handlers
 }
 
+# bats test_tags=once:sysv
 @test "posix_spawn and vfork neither end a hold nor prolong it" {
     careless spawned_children
 }
 
+# bats test_tags=once:sysv
 @test "a handle works on through daemon(3), though its hold ends" {
     careless daemonized
 }
 
+# bats test_tags=once
 @test "the library can be loaded late, beside another copy, used in a fork handler, and unloaded" {
     cp "$BUILD/libshmrw.so" plugin.so
     careless loaded_late

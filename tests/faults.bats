@@ -12,6 +12,7 @@ load support/common
     faults open_and_close
 }
 
+# bats test_tags=once:sysv
 @test "any call may fail while waiting, waking or clearing away the dead" {
     faults contend
 }
@@ -24,11 +25,12 @@ load support/common
     faults remove_lock
 }
 
+# bats test_tags=once
 @test "any call may fail in the life of a semaphore" {
     faults semaphore
 }
 
-@test "open and unlink may overtake each other at any call, and open does not wait" {
+@test "another process may overtake open, unlink or status at any call, and open does not wait" {
     faults races
 }
 

@@ -71,9 +71,19 @@ bool fault_lasted(void)
     return fault_struck() && manner.lasts;
 }
 
+static bool can_give_error(const char *call)
+{
+    static const char *const interruptible[] = {"fallocate", "getrandom",     "nanosleep",
+                                                "ppoll",     "sem_clockwait", "sem_timedwait"};
+    for (size_t i = 0; i < COUNT_OF(interruptible); i++)
+        if (strcmp(call, interruptible[i]) == 0)
+            return true;
+    return manner.error != EINTR;
+}
+
 bool fault_due(const char *call)
 {
-    if (!armed)
+    if (!armed || !can_give_error(call))
         return false;
     if (!fault_struck() && calls_to_go-- == 0)
         trial->call = call;

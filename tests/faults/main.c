@@ -249,6 +249,20 @@ static void unlinking_against_open(void)
     EXPECT(shmrw_unlink(lock_name(), 0), error ? 0 : ENOENT);
 }
 
+/* The only slot passes from a dead writer to an idle process, who must not be shown in its place.
+ */
+static void viewing_against_open(void)
+{
+    OK(shmrw_close(open_lock(0, &(struct shmrw_options){.slots = 1})));
+    leave_dead_writer();
+    struct shmrw_snapshot *taken = NULL;
+    OK(ARMED(shmrw_status(&taken, lock_name())));
+    CHECK(taken->queue_length == 0 || taken->queue[0].flags & SHMRW_IS_DEAD);
+    fault_free(taken);
+    dismiss_meddler();
+    OK(shmrw_unlink(lock_name(), 0));
+}
+
 static int replace_meanwhile(void)
 {
     shmrw_t *lock = NULL;
@@ -323,6 +337,7 @@ static void semaphore(void)
 static void races(void)
 {
     meddle_at_each_call(unlinking_against_open, open_meanwhile);
+    meddle_at_each_call(viewing_against_open, open_meanwhile);
     meddle_at_each_call(creating_against_replacement, replace_meanwhile);
     meddle_at_each_call(creating_against_force, force_meanwhile);
 }
