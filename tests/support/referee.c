@@ -1,0 +1,437 @@
+#include "referee.h"
+
+#include <errno.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+/* A seat's word: an enum doing, these flags, and above them a count of its changes. */
+#define DOING_MASK 0x07U
+#define WRITES     0x08U
+#define PATIENT    0x10U
+#define RISKY      0x20U /* its death may leave the mark */
+#define QUEUED     0x40U
+#define DOOMED     0x80U
+#define ONE_CHANGE 0x100U
+
+struct seat {
+    _Alignas(64) _Atomic uint64_t word;
+    _Atomic int64_t deadline; /* its call cannot time out before this */
+    _Atomic pid_t pid;
+    atomic_uint completed;
+    _Atomic uint64_t values;  /* that it has stamped; a tag is this times SEATS, plus the seat */
+    _Atomic uint64_t retired; /* its tags below this have been replaced */
+};
+
+static struct ledger {
+    struct seat seats[SEATS];
+    _Atomic uint64_t excuses; /* deaths that may have left the mark */
+    _Atomic uint64_t spent;   /* so many of them are known to have left none that still stands */
+    _Atomic uint64_t current; /* the tag last seen under the lock */
+    atomic_bool removable;
+    atomic_bool forced;
+    atomic_uint units_offered;
+    atomic_uint units_taken;
+} * ledger;
+
+static struct seat *own;
+static bool told_of_mark; /* by the acquisition of the present hold, and it still stands */
+static bool mid_write;
+
+void referee_start(void)
+{
+    if (!ledger)
+        ledger = shared_memory(sizeof *ledger);
+    memset(ledger, 0, sizeof *ledger);
+}
+
+void referee_take_seat(unsigned seat)
+{
+    CHECK(seat < SEATS);
+    own = &ledger->seats[seat];
+    own->pid = getpid();
+    mid_write = false;
+}
+
+static void announce(unsigned state)
+{
+    uint64_t old = own->word;
+    uint64_t word = 0;
+    do
+        word = (old / ONE_CHANGE + 1) * ONE_CHANGE | (old & DOOMED) | state;
+    while (!atomic_compare_exchange_weak(&own->word, &old, word));
+}
+
+void referee_announce(enum doing doing)
+{
+    announce(doing);
+}
+
+void referee_allow_removal(bool forced)
+{
+    ledger->removable = true;
+    if (forced)
+        ledger->forced = true;
+}
+
+/* Looking on */
+
+static enum doing doing_of(uint64_t word)
+{
+    return (enum doing)(word & DOING_MASK);
+}
+
+static struct activity activity_of(uint64_t word)
+{
+    return (struct activity){doing_of(word), word & WRITES, word & PATIENT, word & QUEUED};
+}
+
+struct activity referee_activity(unsigned seat)
+{
+    return activity_of(ledger->seats[seat].word);
+}
+
+unsigned referee_calls_completed(unsigned seat)
+{
+    return ledger->seats[seat].completed;
+}
+
+unsigned referee_units_taken(void)
+{
+    return ledger->units_taken;
+}
+
+void referee_watch_queue(void)
+{
+    uint64_t before[SEATS];
+    for (unsigned i = 0; i < SEATS; i++)
+        before[i] = ledger->seats[i].word;
+    struct shmrw_snapshot *taken = NULL;
+    const int error = shmrw_status(&taken, lock_name());
+    if (error == ENOENT)
+        return;
+    OK(error);
+    for (unsigned place = 0; place < taken->queue_length; place++) {
+        const struct shmrw_participant *one = &taken->queue[place];
+        if (one->flags & (SHMRW_IS_HOLDING | SHMRW_IS_DEAD) || one->waited_ns == 0)
+            continue;
+        /* An unchanged word shows that it was in the same call throughout. */
+        for (unsigned i = 0; i < SEATS; i++)
+            if (ledger->seats[i].pid == one->pid && doing_of(before[i]) == DOING_ACQUIRE)
+                atomic_compare_exchange_strong(&ledger->seats[i].word, &before[i],
+                                               before[i] | QUEUED);
+    }
+    free(taken);
+}
+
+void referee_doom(unsigned seat, bool harmless)
+{
+    if (harmless)
+        ledger->seats[seat].word &= ~(uint64_t)RISKY;
+    ledger->seats[seat].word |= DOOMED;
+}
+
+struct activity referee_bury(unsigned seat)
+{
+    const uint64_t word = ledger->seats[seat].word;
+    if (word & RISKY)
+        ledger->excuses++;
+    ledger->seats[seat].word = word - word % ONE_CHANGE;
+    return activity_of(word);
+}
+
+/* Exclusion and order */
+
+struct call {
+    bool writes;
+    int64_t deadline;
+    uint64_t ahead[SEATS]; /* the words of those that it must not overtake, or 0 */
+};
+
+static bool conflicts(uint64_t word, bool writes)
+{
+    return !(word & DOOMED) && (writes || word & WRITES);
+}
+
+static void begin_call(struct call *call, unsigned state, int64_t timeout)
+{
+    const bool patient = timeout == SHMRW_FOREVER;
+    call->writes = state & WRITES;
+    call->deadline = patient ? INT64_MAX : timeout ? now() + timeout : 0;
+    for (unsigned i = 0; i < SEATS; i++) {
+        const uint64_t word = ledger->seats[i].word;
+        call->ahead[i] = word & QUEUED && conflicts(word, call->writes) ? word : 0;
+    }
+    own->deadline = call->deadline;
+    announce(state | (patient ? PATIENT : 0));
+}
+
+/* Whether the call got what it came for. If not, it must have had a reason. */
+static bool succeeded(const struct call *call, int result, int when_late)
+{
+    if (result == 0 || result == EOWNERDEAD)
+        return true;
+    if (result != EIDRM || !ledger->forced) {
+        EXPECT(result, when_late);
+        CHECK(now() >= call->deadline);
+    }
+    announce(DOING_NOTHING);
+    return false;
+}
+
+static unsigned count_overtaken(const struct call *call)
+{
+    unsigned count = 0;
+    for (unsigned i = 0; i < SEATS; i++) {
+        const struct seat *seat = &ledger->seats[i];
+        /* The deadline first: it is that call's only if the word is still the same after. */
+        count += call->ahead[i] && now() < seat->deadline && seat->word == call->ahead[i];
+    }
+    return count;
+}
+
+static void check_order(const struct call *call)
+{
+    if (count_overtaken(call) > 0)
+        FAIL("order: a %s overtook an earlier waiter", call->writes ? "writer" : "reader");
+}
+
+static void check_exclusion(bool writes)
+{
+    for (const struct seat *seat = ledger->seats; seat < ledger->seats + SEATS; seat++) {
+        const uint64_t word = seat->word;
+        if (seat != own && doing_of(word) == DOING_HOLD && conflicts(word, writes))
+            FAIL("exclusion: a %s is in with %s %d", writes ? "writer" : "reader",
+                 word & WRITES ? "writer" : "reader", (int)seat->pid);
+    }
+}
+
+/* The value and the mark */
+
+static void raise_to(_Atomic uint64_t *bound, uint64_t least)
+{
+    uint64_t old = *bound;
+    while (old < least && !atomic_compare_exchange_weak(bound, &old, least))
+        continue;
+}
+
+static void retire(uint64_t tag)
+{
+    raise_to(&ledger->seats[tag % SEATS].retired, tag + 1);
+}
+
+/* Call under the lock. */
+static void note_current(uint64_t tag)
+{
+    const uint64_t old = atomic_exchange(&ledger->current, tag);
+    if (old != tag)
+        retire(old);
+    if (tag < ledger->seats[tag % SEATS].retired && !(tag == 0 && ledger->removable))
+        FAIL("value: one that had been replaced is there");
+}
+
+/* The note is the number of excuses so far: a value made after them wipes out their marks. */
+static struct stamp new_stamp(void)
+{
+    return (struct stamp){++own->values * SEATS + (uint64_t)(own - ledger->seats), ledger->excuses};
+}
+
+/* The seats first, since referee_bury counts an excuse before it frees the seat. */
+static bool mark_is_excused(uint64_t spent)
+{
+    for (unsigned i = 0; i < SEATS; i++)
+        if ((ledger->seats[i].word & (DOOMED | RISKY)) == (DOOMED | RISKY))
+            return true;
+    return ledger->excuses > spent;
+}
+
+/* Checks a value against the result that came with it, and says whether it is whole. */
+static bool check_value(const void *value, size_t size, int result, uint64_t spent,
+                        struct stamp *stamp)
+{
+    const bool whole = stamp_read(value, size, stamp);
+    if (result == 0 && !whole)
+        FAIL("mark: the value is half-written, and nothing says so");
+    if (result != 0 && !mark_is_excused(whole && stamp->note > spent ? stamp->note : spent))
+        FAIL("mark: EOWNERDEAD, though no writer died holding the lock");
+    return whole;
+}
+
+static void check_value_in_place(shmrw_t *lock, int result)
+{
+    size_t size = 0;
+    const void *value = shmrw_data(lock, &size);
+    struct stamp stamp;
+    if (check_value(value, size, result, ledger->spent, &stamp))
+        note_current(stamp.tag);
+    told_of_mark = result != 0;
+    if (!told_of_mark)
+        raise_to(&ledger->spent, ledger->excuses);
+}
+
+static void start_write(shmrw_t *lock)
+{
+    stamp_spoil(shmrw_data(lock, NULL));
+    retire(ledger->current);
+    mid_write = true;
+}
+
+void checked_finish_write(shmrw_t *lock)
+{
+    if (!mid_write)
+        return;
+    size_t size = 0;
+    void *value = shmrw_data(lock, &size);
+    const struct stamp stamp = new_stamp();
+    stamp_write(value, size, stamp);
+    note_current(stamp.tag);
+    mid_write = false;
+}
+
+void checked_repair(shmrw_t *lock)
+{
+    start_write(lock);
+    checked_finish_write(lock);
+    OK(shmrw_consistent(lock));
+    check_value_in_place(lock, 0);
+}
+
+/* The calls */
+
+static int call_lock(shmrw_t *lock, bool writes, int64_t timeout)
+{
+    if (timeout == 0)
+        return writes ? shmrw_trywrlock(lock) : shmrw_tryrdlock(lock);
+    if (timeout == SHMRW_FOREVER)
+        return writes ? shmrw_wrlock(lock) : shmrw_rdlock(lock);
+    return writes ? shmrw_wrlock_for(lock, timeout) : shmrw_rdlock_for(lock, timeout);
+}
+
+bool checked_lock(shmrw_t *lock, bool writes, int64_t timeout)
+{
+    const unsigned mode = writes ? WRITES | RISKY : 0;
+    struct call call;
+    begin_call(&call, DOING_ACQUIRE | mode, timeout);
+    const int result = call_lock(lock, writes, timeout);
+    if (!succeeded(&call, result, timeout ? ETIMEDOUT : EBUSY))
+        return false;
+    announce(DOING_HOLD | mode);
+    check_exclusion(writes);
+    check_order(&call);
+    check_value_in_place(lock, result);
+    if (writes && !told_of_mark)
+        start_write(lock);
+    own->completed++;
+    return true;
+}
+
+void checked_nested_read(shmrw_t *lock)
+{
+    EXPECT(shmrw_rdlock(lock), told_of_mark ? EOWNERDEAD : 0);
+    OK(shmrw_unlock(lock));
+}
+
+void checked_downgrade(shmrw_t *lock)
+{
+    checked_finish_write(lock);
+    announce(DOING_HOLD | RISKY);
+    OK(shmrw_downgrade(lock));
+    announce(DOING_HOLD);
+}
+
+static bool holds(void)
+{
+    return doing_of(own->word) == DOING_HOLD;
+}
+
+static void let_go(shmrw_t *lock, enum doing doing, int (*call)(shmrw_t *))
+{
+    checked_finish_write(lock);
+    announce(doing | (unsigned)(own->word & (WRITES | RISKY)));
+    OK(call(lock));
+    announce(DOING_NOTHING);
+}
+
+void checked_unlock(shmrw_t *lock)
+{
+    let_go(lock, DOING_RELEASE, shmrw_unlock);
+}
+
+void checked_close(shmrw_t *lock)
+{
+    let_go(lock, DOING_NAME, shmrw_close);
+}
+
+static void end_copy(const struct call *call)
+{
+    check_order(call);
+    announce(DOING_NOTHING);
+    own->completed++;
+}
+
+bool checked_store(shmrw_t *lock, void *buffer, size_t size, int64_t timeout)
+{
+    const uint64_t replaced = ledger->current;
+    stamp_write(buffer, size, new_stamp());
+    if (holds()) {
+        OK(shmrw_store(lock, buffer, size, timeout));
+        mid_write = false;
+        check_value_in_place(lock, 0);
+    } else {
+        struct call call;
+        begin_call(&call, DOING_COPY | WRITES, timeout);
+        const int result = shmrw_store(lock, buffer, size, timeout);
+        if (!succeeded(&call, result, ETIMEDOUT))
+            return false;
+        OK(result);
+        end_copy(&call);
+    }
+    retire(replaced);
+    return true;
+}
+
+bool checked_load(shmrw_t *lock, void *buffer, size_t size, int64_t timeout)
+{
+    const uint64_t spent = ledger->spent;
+    int result = 0;
+    if (holds()) {
+        checked_finish_write(lock);
+        result = shmrw_load(lock, buffer, size, &size, timeout);
+        EXPECT(result, told_of_mark ? EOWNERDEAD : 0);
+    } else {
+        struct call call;
+        begin_call(&call, DOING_COPY, timeout);
+        result = shmrw_load(lock, buffer, size, &size, timeout);
+        if (!succeeded(&call, result, ETIMEDOUT))
+            return false;
+        end_copy(&call);
+    }
+    struct stamp stamp;
+    check_value(buffer, size, result, spent, &stamp);
+    return true;
+}
+
+bool checked_sem_wait(shmrw_sem_t *sem, int64_t timeout)
+{
+    struct call call;
+    begin_call(&call, DOING_ACQUIRE | WRITES, timeout);
+    const int result = timeout ? shmrw_sem_wait_for(sem, timeout) : shmrw_sem_trywait(sem);
+    if (!succeeded(&call, result, timeout ? ETIMEDOUT : EBUSY))
+        return false;
+    OK(result);
+    /* In this order, so that one who has a unit and is returning is not counted twice. */
+    announce(DOING_NOTHING);
+    const unsigned taken = ++ledger->units_taken;
+    const unsigned owed = count_overtaken(&call);
+    if (taken + owed > ledger->units_offered)
+        FAIL("units: %u taken and %u owed to earlier waiters, of %u", taken, owed,
+             ledger->units_offered);
+    return true;
+}
+
+void checked_sem_post(shmrw_sem_t *sem)
+{
+    ledger->units_offered++;
+    OK(shmrw_sem_post(sem));
+}

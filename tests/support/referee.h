@@ -1,0 +1,91 @@
+/*
+ * The contract, checked as the calls are made, by processes that may be stopped or killed at any
+ * instruction. Each has a seat in shared memory, with one word that says what it is doing. Only the
+ * public interface is used, and no check can fail on a correct library, whatever the timing.
+ *
+ *   exclusion  Whoever enters finds no living holder that conflicts with it. The stopped are
+ * living. order      Nor one that was seen waiting before the call began, and cannot have given up.
+ *   the mark   A value that is not whole comes with EOWNERDEAD. And EOWNERDEAD comes only if one
+ * who may have been writing in place was killed since the lock was last known to be clean. the
+ * value  One that has been replaced never comes back. units      A semaphore gives out none that
+ * was not posted, or is owed to an earlier waiter.
+ */
+#ifndef TESTS_REFEREE_H
+#define TESTS_REFEREE_H
+
+#include "scene.h"
+#include "stamp.h"
+
+#define SEATS 12
+
+enum doing {
+    DOING_NOTHING,
+    DOING_NAME, /* opening, closing or unlinking */
+    DOING_ACQUIRE,
+    DOING_HOLD,
+    DOING_RELEASE,
+    DOING_COPY, /* a load or store that takes the lock itself */
+    DOINGS
+};
+
+struct activity {
+    enum doing doing;
+    bool writes;
+    bool patient; /* it has no timeout */
+    bool queued;  /* referee_watch_queue has seen it waiting */
+};
+
+/* Call before forking, and for each new lock. That is to have a data_size of STAMP_SHORTEST. */
+void referee_start(void);
+
+/* Each process that makes checked calls does this first. */
+void referee_take_seat(unsigned seat);
+
+/* Says that the caller is DOING_NAME or DOING_NOTHING. */
+void referee_announce(enum doing doing);
+
+/* From now on the lock may be replaced by a new one. With `forced`, calls may give EIDRM too. */
+void referee_allow_removal(bool forced);
+
+/* For the process that looks on. */
+
+struct activity referee_activity(unsigned seat);
+unsigned referee_calls_completed(unsigned seat);
+
+/* Notes who is waiting now. Later arrivals are held to that. */
+void referee_watch_queue(void);
+
+/* Call before killing. A `harmless` process is known not to hold the write lock. */
+void referee_doom(unsigned seat, bool harmless);
+
+/* Call after reaping the doomed. Frees the seat, and says what the process died doing. */
+struct activity referee_bury(unsigned seat);
+
+/*
+ * The checked calls. A timeout of 0 is a try. They give false if the time ran out, or after a
+ * forced removal; any other error fails the test.
+ */
+
+/* A writer that is not told of a mark starts to change the value, and finishes when it lets go. */
+bool checked_lock(shmrw_t *lock, bool writes, int64_t timeout);
+
+/* These need a hold. */
+void checked_nested_read(shmrw_t *lock);
+void checked_finish_write(shmrw_t *lock);
+void checked_repair(shmrw_t *lock);
+void checked_downgrade(shmrw_t *lock);
+void checked_unlock(shmrw_t *lock);
+
+/* These work with or without one. `buffer` has room for `size` bytes, and is overwritten. */
+bool checked_store(shmrw_t *lock, void *buffer, size_t size, int64_t timeout);
+bool checked_load(shmrw_t *lock, void *buffer, size_t size, int64_t timeout);
+void checked_close(shmrw_t *lock);
+
+/* The semaphore is to be made with no units. */
+bool checked_sem_wait(shmrw_sem_t *sem, int64_t timeout);
+void checked_sem_post(shmrw_sem_t *sem);
+
+/* Units that checked calls have returned with. */
+unsigned referee_units_taken(void);
+
+#endif
