@@ -1,0 +1,91 @@
+#include "scenes.h"
+
+#include "check.h"
+
+#include <string.h>
+
+static const char *const contention[] = {
+    "w!r",    /* a writer gets in or queues */
+    "r!w",    /* a reader does */
+    "!Wrw",   /* a try comes next */
+    "-w-r!w", /* a whole turn goes by */
+    "wrw!",   /* a queue forms behind the victim */
+    "R!tl",   /* a try does not wait for it; later a writer gives up */
+    "-pr!w",  /* many turns go by, and the list of readers is pruned */
+    "s!r",    /* the value is replaced */
+    "wk!rw",  /* somebody else dies too */
+    NULL,
+};
+
+static const char *const naming[] = {
+    "!u",   /* nothing outlasts the next unlink */
+    "!ww",  /* or blocks the next create */
+    "w!w",  /* those who open the name share one lock */
+    "uw!w", /* even if it changes hands */
+    "Uw!w", /* by force */
+    "U!",   /* and the victim makes no litter after the lock is gone */
+    NULL,
+};
+
+/* A forced unlink may have to wait here. Whoever got the lock meanwhile would outlive its name. */
+static const char *const unlinking[] = {"!u", "!ww", "w!w", "uw!w", "U!", NULL};
+static const char *const forcing[] = {"!U", "!o", "o!", "Uo!", NULL};
+
+static const char *const closing[] = {"w!r", "!Wu", "u!w", "-u!u", "U!", NULL};
+static const char *const racing[] = {"x!x", "!xu", NULL};
+static const char *const counting[] = {"a!a", "+!A", "a+a!", "!+A", "A!b", "++b!a", NULL};
+static const char *const counter_naming[] = {"!z", "a!a", "z!a", NULL};
+
+const struct scene scenes[] = {
+    {"lock/read", "(r)", "", contention, .stores = 3, .brief = true},
+    {"lock/read-beside-reader", "r(r)", "", contention, .stores = 3},
+    {"lock/write", "r-(w)", "", contention, .stores = 3, .brief = true},
+    {"lock/write-and-prune", "pr-(w)", "", contention, .stores = 5},
+    {"lock/after-fork", "i(f)", "", contention, .stores = 5, .system_calls = 8},
+
+    {"wait/read", "w(r)", "w-", contention, .stores = 12, .system_calls = 20},
+    {"wait/write", "rw(w)", "r--", contention, .stores = 15, .system_calls = 20},
+    {"wait/write-and-prune", "pr(w)", "r-", contention, .stores = 15, .system_calls = 20},
+    {"wait/time-out", "r(t)", "", contention, .stores = 8, .system_calls = 15, .fails = true},
+    {"wait/try", "w(R)", "", contention, .stores = 4, .system_calls = 1, .fails = true},
+
+    {"unlock/read", "(m)", "", contention, .stores = 1, .brief = true},
+    {"unlock/write", "(M)", "", contention, .stores = 2, .brief = true},
+    {"unlock/read-waking", "(m)wr", "", contention, .stores = 4, .system_calls = 4},
+    {"unlock/write-waking", "(M)rrw", "", contention, .stores = 7, .system_calls = 8},
+    {"unlock/downgrade", "(d)", "", contention, .stores = 3, .brief = true},
+    {"unlock/downgrade-waking", "(d)rw", "", contention, .stores = 6, .system_calls = 4},
+
+    {"value/store", "r-(s)", "", contention, .stores = 10},
+    {"value/store-over-mark", "wkR-(s)", "", contention, .stores = 11},
+    {"value/store-under-hold", "(H)r", "", contention, .stores = 6},
+    {"value/store-over-large", "Sr-(s)", "", contention, .stores = 10, .system_calls = 1},
+    {"value/load", "s(l)", "", contention, .stores = 3},
+    {"value/repair", "wk(e)", "", contention, .stores = 8},
+
+    {"adopt/writer", "wk(R)", "", contention, .stores = 10, .system_calls = 3},
+    {"adopt/reader", "rk(W)", "", contention, .stores = 7, .system_calls = 3},
+    {"adopt/waiter", "rwk(R)", "", contention, .stores = 7, .system_calls = 3},
+    {"adopt/store", "r-hk(W)", "", contention, .stores = 11, .system_calls = 3},
+    {"adopt/by-opening", "Fk(O)", "", contention, .stores = 6, .system_calls = 12},
+
+    {"name/create", "(O)", "", naming, .stores = 3, .system_calls = 25},
+    {"exclusive/create", "(x)", "", racing, .stores = 3, .system_calls = 25},
+    {"name/open", "s(O)", "", naming, .stores = 1, .system_calls = 12},
+    {"name/close", "(c)r", "", closing, .stores = 4, .system_calls = 6},
+    {"name/unlink", "ww--(u)", "", unlinking, .stores = 2, .system_calls = 25},
+    {"name/unlink-by-force", "wr(U)", "", forcing, .stores = 2, .system_calls = 25},
+
+    {"semaphore/take", "+(a)", "", counting, .stores = 5},
+    {"semaphore/wait", "a(a)", "a++", counting, .stores = 15, .system_calls = 20},
+    {"semaphore/time-out", "(b)", "", counting, .stores = 6, .system_calls = 1, .fails = true},
+    {"semaphore/post", "aa(+)", "", counting, .stores = 2, .system_calls = 1, .brief = true},
+    {"semaphore/create", "(n)", "", counter_naming, .stores = 3, .system_calls = 35},
+};
+
+const size_t scene_count = COUNT_OF(scenes);
+
+bool scene_is_of_semaphore(const struct scene *scene)
+{
+    return strstr(scene->name, "semaphore/") == scene->name;
+}

@@ -1,0 +1,57 @@
+#include "victim.h"
+
+#include <signal.h>
+#include <sys/ptrace.h>
+#include <sys/syscall.h>
+#include <time.h>
+#include <unistd.h>
+
+#define TICK     MILLISECONDS(3)
+#define CUE_TIME (7 * TICK)
+
+static struct leash *own_leash;
+static pid_t own_pid;
+static int64_t steady_time;
+
+static bool on_leash(void)
+{
+    return own_leash && !own_leash->loose;
+}
+
+/* One system call, which raise is not: the tracer would take the others for steps of the call. */
+static void halt(enum halt why)
+{
+    own_leash->halt = why;
+    kill(own_pid, SIGSTOP);
+}
+
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's are reserved */
+int clock_gettime(clockid_t clock, struct timespec *time)
+{
+    if (!on_leash())
+        return (int)syscall(SYS_clock_gettime, clock, time);
+    if (clock == CLOCK_MONOTONIC) {
+        steady_time += TICK;
+        if (steady_time == CUE_TIME)
+            halt(HALT_FOR_CUE);
+    }
+    *time = (struct timespec){(time_t)(steady_time / SECONDS(1)), (long)(steady_time % SECONDS(1))};
+    return 0;
+}
+
+void victim_begin(struct leash *leash)
+{
+    leash->loose = false;
+    own_leash = leash;
+    own_pid = getpid();
+    steady_time = 0;
+    CHECK(ptrace(PTRACE_TRACEME, 0, NULL, NULL) == 0);
+    halt(HALT_BEFORE_CALL);
+}
+
+void victim_end(void)
+{
+    if (on_leash())
+        halt(HALT_AFTER_CALL);
+    own_leash = NULL;
+}
