@@ -1,0 +1,93 @@
+/*
+ * A storm: workers make every kind of call while they are killed and stopped at random, and the
+ * referee holds the lock to its contract. A death stalls a lock for some milliseconds, so several
+ * arenas run side by side.
+ *
+ *     storm KILLS [SEED]
+ *
+ * The seed fixes what each process chooses to do. It cannot fix how the kernel interleaves them.
+ */
+#include "arena.h"
+
+#include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define ARENAS          3
+#define PROGRESS_PERIOD SECONDS(10)
+
+static uint64_t number(const char *text, uint64_t most)
+{
+    char *end = NULL;
+    const uint64_t value = strtoull(text, &end, 10);
+    if (*text < '0' || *text > '9' || *end || value > most)
+        FAIL("%s: not a number up to %" PRIu64, text, most);
+    return value;
+}
+
+static void start_arena(struct score *score, unsigned arena, uint64_t seed)
+{
+    if (fork_child() != 0)
+        return;
+    char name[SHMRW_NAME_MAX];
+    (void)snprintf(name, sizeof name, "%s%u", lock_name(), arena);
+    CHECK(setenv("LOCK", name, 1) == 0);
+    arena_run(score, seed * ARENAS + arena);
+    _exit(0);
+}
+
+static void await_arenas(const struct score *score, int64_t start, uint64_t seed)
+{
+    int64_t next_report = start + PROGRESS_PERIOD;
+    int status = 0;
+    for (pid_t ended; (ended = waitpid(-1, &status, WNOHANG)) >= 0;) {
+        if (ended == 0)
+            sleep_for(MILLISECONDS(20));
+        else if (status != 0)
+            FAIL("seed %" PRIu64 " failed after %u kills", seed, score->kills);
+        if (now() >= next_report) {
+            printf("%u kills after %" PRId64 " s\n", score->kills, (now() - start) / SECONDS(1));
+            (void)fflush(stdout);
+            next_report += PROGRESS_PERIOD;
+        }
+    }
+}
+
+static void report(const struct score *score, int64_t span)
+{
+    static const char *const doings[DOINGS] = {
+        [DOING_NOTHING] = "between calls", [DOING_NAME] = "opening or closing",
+        [DOING_ACQUIRE] = "acquiring",     [DOING_HOLD] = "holding",
+        [DOING_RELEASE] = "unlocking",     [DOING_COPY] = "loading or storing",
+    };
+    printf("%u kills, %u stops, %u calms, %" PRIu64 " turns, %" PRIu64 " recoveries in %.1f s\n",
+           score->kills, score->stops, score->calms, score->turns, score->recoveries,
+           (double)span / SECONDS(1));
+    for (int doing = 0; doing < DOINGS; doing++)
+        printf("  killed %-18s %7u, of them writers %7u\n", doings[doing],
+               score->died_doing[doing][false] + score->died_doing[doing][true],
+               score->died_doing[doing][true]);
+}
+
+int main(int argc, char **argv)
+{
+    if (argc < 2 || argc > 3)
+        FAIL("usage: storm KILLS [SEED]");
+    const int64_t start = now();
+    const int kills = (int)number(argv[1], INT_MAX);
+    const uint64_t seed = argc > 2 ? number(argv[2], UINT32_MAX) : (uint32_t)start;
+    printf("seed %" PRIu64 "\n", seed);
+
+    struct score *score = shared_memory(sizeof *score);
+    score->kills_left = kills;
+    for (unsigned arena = 0; arena < ARENAS; arena++)
+        start_arena(score, arena, seed);
+    await_arenas(score, start, seed);
+    report(score, now() - start);
+    EQUAL(score->kills, kills);
+    CHECK(score->recoveries > 0);
+    return 0;
+}

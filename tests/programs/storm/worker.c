@@ -1,0 +1,147 @@
+#include "worker.h"
+
+#include <errno.h>
+#include <sched.h>
+#include <unistd.h>
+
+#define CHILDS_TURNS 20
+
+static shmrw_t *lock;
+static unsigned own_seat;
+static uint64_t own_dice;
+static uint64_t buffer[LONGEST_VALUE / sizeof(uint64_t)];
+
+/* The high bits of Knuth's linear congruential generator. */
+unsigned draw(uint64_t *dice, unsigned bound)
+{
+    *dice = *dice * UINT64_C(6364136223846793005) + UINT64_C(1442695040888963407);
+    return (unsigned)((*dice >> 32) * bound >> 32);
+}
+
+static bool one_in(unsigned count)
+{
+    return draw(&own_dice, count) == 0;
+}
+
+static int64_t some_timeout(void)
+{
+    if (one_in(8))
+        return 0;
+    return one_in(4) ? 1 + draw(&own_dice, (unsigned)MILLISECONDS(8)) : SHMRW_FOREVER;
+}
+
+static size_t some_size(void)
+{
+    const size_t longest = one_in(100) ? LONGEST_VALUE : 2048;
+    return STAMP_SHORTEST + draw(&own_dice, (unsigned)(longest - STAMP_SHORTEST) / 8) * (size_t)8;
+}
+
+static void reopen(void)
+{
+    checked_close(lock);
+    referee_announce(DOING_NAME);
+    const int flags = (one_in(2) ? SHMRW_NOYIELD : 0) | (one_in(4) ? SHMRW_INTERRUPTIBLE : 0);
+    OK(shmrw_open(&lock, lock_name(), flags, NULL));
+    referee_announce(DOING_NOTHING);
+}
+
+/* Lets others run, and queue up. */
+static void linger(void)
+{
+    if (one_in(16))
+        sched_yield();
+    if (one_in(64))
+        referee_watch_queue();
+}
+
+static void let_go(void)
+{
+    linger();
+    if (one_in(200))
+        reopen();
+    else
+        checked_unlock(lock);
+}
+
+static void go_on_reading(void)
+{
+    if (one_in(4))
+        checked_nested_read(lock);
+    if (one_in(8))
+        checked_load(lock, buffer, sizeof buffer, 0);
+    let_go();
+}
+
+static void go_on_writing(void)
+{
+    if (one_in(4))
+        checked_repair(lock);
+    if (one_in(8))
+        checked_store(lock, buffer, some_size(), 0);
+    if (one_in(4)) {
+        linger();
+        checked_downgrade(lock);
+        go_on_reading();
+    } else {
+        let_go();
+    }
+}
+
+static void take_turn(void)
+{
+    const unsigned choice = draw(&own_dice, 10);
+    if (choice == 0) {
+        checked_store(lock, buffer, some_size(), some_timeout());
+    } else if (choice == 1) {
+        checked_load(lock, buffer, sizeof buffer, some_timeout());
+    } else if (choice < 5) {
+        if (checked_lock(lock, true, some_timeout()))
+            go_on_writing();
+    } else if (checked_lock(lock, false, some_timeout())) {
+        go_on_reading();
+    }
+}
+
+static void start_with_inherited_handle(unsigned seat)
+{
+    own_seat = seat;
+    referee_take_seat(seat);
+    EXPECT(shmrw_unlock(lock), EPERM);
+    if (one_in(2))
+        reopen();
+    else
+        checked_load(lock, buffer, sizeof buffer, SHMRW_FOREVER);
+}
+
+/* The parent may be holding the lock, and the child must get none of that. */
+static void work_beside_child(void)
+{
+    const bool holds = checked_lock(lock, one_in(2), 0);
+    const pid_t child = fork_child();
+    if (child == 0) {
+        own_dice = ~own_dice;
+        start_with_inherited_handle(own_seat + WORKERS);
+    } else if (holds) {
+        let_go();
+    }
+    for (int turn = 0; turn < CHILDS_TURNS; turn++)
+        take_turn();
+    if (child == 0)
+        _exit(0);
+    EQUAL(reap(child), 0);
+}
+
+void work(shmrw_t *inherited, unsigned seat, uint64_t seed)
+{
+    lock = inherited;
+    own_dice = seed;
+    start_with_inherited_handle(seat);
+    for (;;) {
+        if (one_in(2000))
+            work_beside_child();
+        else if (one_in(400))
+            reopen();
+        else
+            take_turn();
+    }
+}
