@@ -59,11 +59,21 @@ static int reach_front(struct shmrw_handle *handle, struct wait *wait)
     }
 }
 
-/* This sets `listening` and then reads the count, and a post does the reverse. */
+/*
+ * This sets `listening` and then reads the count, and a post does the reverse. It is set only for
+ * a sleep, or rings that nobody hears would pile up for a later waiter to spin through.
+ */
+static void sleep_until_post(struct shmrw_handle *handle, int64_t until)
+{
+    handle_state(handle)->listening = 1;
+    if (!has_unit(handle))
+        bell_sleep(handle->common_bell, until);
+    handle_state(handle)->listening = 0;
+}
+
 static int listen_for_unit(struct shmrw_handle *handle, const struct wait *wait)
 {
     for (;;) {
-        handle_state(handle)->listening = 1;
         if (segment_removed(&handle->segment))
             return EIDRM;
         if (has_unit(handle))
@@ -73,7 +83,7 @@ static int listen_for_unit(struct shmrw_handle *handle, const struct wait *wait)
             return ETIMEDOUT;
         if (wait_interrupted(handle, wait))
             return EINTR;
-        bell_sleep(handle->common_bell, wait_limit(handle, wait, now + WATCH_DOZE));
+        sleep_until_post(handle, wait_limit(handle, wait, now + WATCH_DOZE));
     }
 }
 
@@ -92,7 +102,6 @@ static int wait_for_unit(struct shmrw_handle *handle, int64_t timeout)
     if (!error) {
         queue_enter(handle, 0);
         error = listen_for_unit(handle, &wait);
-        handle_state(handle)->listening = 0;
     }
     if (error)
         queue_give_up(handle);
