@@ -1,0 +1,83 @@
+/*
+ * A snapshot shows who stands in a semaphore's queue, but not whether a unit is on its way to them.
+ * So P and V also keep count, and err towards a unit that is not there: V counts one before it
+ * posts, and P only after it has left the queue.
+ */
+#include "textbook.h"
+
+#include "cast.h"
+#include "objects.h"
+
+#include <stdatomic.h>
+#include <stdlib.h>
+
+struct semaphore {
+    struct semaphore *next;
+    shmrw_sem_t *handle;
+    struct object_name name;
+    atomic_int units;
+    atomic_uint posts;
+    atomic_uint in_wait;
+};
+
+static struct semaphore *semaphores;
+
+struct semaphore *new_semaphore(const char *role, int value)
+{
+    struct semaphore *semaphore = objects_new_memory(sizeof *semaphore);
+    semaphore->handle = objects_new_semaphore(&semaphore->name, role, (unsigned)value);
+    semaphore->units = value;
+    semaphore->next = semaphores;
+    semaphores = semaphore;
+    return semaphore;
+}
+
+int *new_variable(void)
+{
+    return objects_new_memory(sizeof(int));
+}
+
+void P(struct semaphore *semaphore)
+{
+    semaphore->in_wait++;
+    actor_require(shmrw_sem_wait(semaphore->handle));
+    semaphore->in_wait--;
+    semaphore->units--;
+}
+
+void V(struct semaphore *semaphore)
+{
+    semaphore->units++;
+    semaphore->posts++;
+    actor_require(shmrw_sem_post(semaphore->handle));
+}
+
+static unsigned all_posts(void)
+{
+    unsigned posts = 0;
+    for (const struct semaphore *semaphore = semaphores; semaphore; semaphore = semaphore->next)
+        posts += semaphore->posts;
+    return posts;
+}
+
+static unsigned blocked_on(const struct semaphore *semaphore)
+{
+    if (semaphore->in_wait == 0 || semaphore->units > 0)
+        return 0;
+    struct shmrw_snapshot *snapshot = objects_status(&semaphore->name);
+    unsigned blocked = 0;
+    for (unsigned i = 0; i < snapshot->queue_length; i++)
+        blocked += has_taken_place(&snapshot->queue[i]);
+    free(snapshot);
+    return blocked;
+}
+
+/* The semaphores are read one after another. If nobody posted meanwhile, that makes no odds. */
+unsigned textbook_blocked(void)
+{
+    const unsigned posts = all_posts();
+    unsigned blocked = 0;
+    for (const struct semaphore *semaphore = semaphores; semaphore; semaphore = semaphore->next)
+        blocked += blocked_on(semaphore);
+    return all_posts() == posts ? blocked : 0;
+}
