@@ -20,14 +20,31 @@
 /* How often to look for the command where there is no pidfd, as before Linux 5.3. */
 #define LOOK_INTERVAL_MS 10
 
-/* A signal aimed at the tool by its name or its program must not seem to be one for the group. */
-static void disguise(char **arguments)
+/* Worked out before the fork: each page that the keeper touches adds to a short command's time. */
+struct orders {
+    const struct shmrw_tool_loan *loan;
+    char command[SHMRW_TOOL_COMMAND_SIZE];
+    char *title; /* the tool's arguments, end to end, as ps shows them */
+    size_t title_size;
+};
+
+static struct orders make_orders(const struct shmrw_tool_loan *loan, const struct request *request)
 {
-    size_t room = 0;
-    for (char **word = arguments; *word == arguments[0] + room; word++)
-        room += strlen(*word) + 1;
-    memset(arguments[0], 0, room);
-    (void)snprintf(arguments[0], room, "%s", TITLE);
+    struct orders orders = {.loan = loan, .title = request->arguments[0]};
+    (void)snprintf(orders.command, sizeof orders.command, "%s", basename(request->command[0]));
+    for (char **word = request->arguments; *word == orders.title + orders.title_size; word++)
+        orders.title_size += strlen(*word) + 1;
+    return orders;
+}
+
+/* A signal aimed at the tool by its name or its program must not seem to be one for the group. */
+static void disguise(const struct orders *orders)
+{
+    const char *letter = TITLE;
+    for (size_t i = 0; i + 1 < orders->title_size; i++) {
+        orders->title[i] = *letter;
+        letter += *letter != '\0';
+    }
     prctl(PR_SET_NAME, TITLE);
     prctl(PR_SET_DUMPABLE, 0);
 }
@@ -62,25 +79,23 @@ static void await_end_of(pid_t pid)
         continue;
 }
 
-static _Noreturn void keep(int socket, const struct shmrw_tool_loan *loan,
-                           const struct request *request)
+static _Noreturn void keep(int socket, const struct orders *orders)
 {
-    char command_name[SHMRW_TOOL_COMMAND_SIZE];
-    (void)snprintf(command_name, sizeof command_name, "%s", basename(request->command[0]));
-    disguise(request->arguments);
+    disguise(orders);
     pid_t command = 0;
     if (receive(socket, &command, sizeof command)) {
         answer_until_tool_ends(socket);
-        shmrw_tool_name_borrower(loan, command, command_name);
+        shmrw_tool_name_borrower(orders->loan, command, orders->command);
         await_end_of(command);
     }
-    shmrw_tool_end_loan(loan);
+    shmrw_tool_end_loan(orders->loan);
     _exit(0);
 }
 
 int keeper_start(struct keeper *keeper, const struct shmrw_tool_loan *loan,
                  const struct request *request)
 {
+    const struct orders orders = make_orders(loan, request);
     int ends[2];
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) != 0)
         return errno;
@@ -93,7 +108,7 @@ int keeper_start(struct keeper *keeper, const struct shmrw_tool_loan *loan,
     const int error = pid < 0 ? errno : 0;
     if (pid == 0) {
         close(ends[0]);
-        keep(ends[1], loan, request);
+        keep(ends[1], &orders);
     }
     sigprocmask(SIG_SETMASK, &mask, NULL);
     close(ends[1]);
