@@ -19,6 +19,8 @@ static const struct failure {
     {EACCES, STATUS_DENIED,
      "permission denied; act as the lock's owner, or have it created with a --mode and --group "
      "that let you in"},
+    {EBUSY, STATUS_RESOURCE,
+     "another process is removing the lock and seems to be stopped; resume or kill it"},
     {EUSERS, STATUS_RESOURCE,
      "every slot is in use; see by whom with 'shmrw status', or create the lock anew with more "
      "--slots"},

@@ -19,8 +19,10 @@ static int refuse_as_in_use(const char *name)
         }
         free(users);
     }
+    if (listing.count == 0)
+        return complain(STATUS_BUSY, name, "another process is opening or removing it; try again");
     return complain(STATUS_BUSY, name, "in use by %s; wait for that to end, or give --force",
-                    listing.count ? listing.text : "a process that was just coming or going");
+                    listing.text);
 }
 
 int remove_lock(const char *name, const struct settings *settings)
