@@ -76,12 +76,23 @@ void actor_begin_for(struct actor *actor, timed_action *call, int64_t timeout_ns
     give_cue(actor, NULL, call, timeout_ns);
 }
 
-void actor_queue(struct actor *actor, action *acquire)
+static void await_place(const struct actor *actor)
 {
-    actor_begin(actor, acquire);
     AWAIT(!actor->busy || is_waiting(actor->pid));
     if (!actor->busy)
         FAIL("process %d did not have to wait, and got %d", (int)actor->pid, actor->result);
+}
+
+void actor_queue(struct actor *actor, action *acquire)
+{
+    actor_begin(actor, acquire);
+    await_place(actor);
+}
+
+void actor_queue_for(struct actor *actor, timed_action *acquire, int64_t timeout_ns)
+{
+    actor_begin_for(actor, acquire, timeout_ns);
+    await_place(actor);
 }
 
 bool actor_is_busy(const struct actor *actor)
@@ -142,6 +153,23 @@ struct actor *actor_waiting(action *acquire)
     return actor;
 }
 
+/* On a loaded machine a short wait may be over before it is seen, so each is twice the last. */
+struct actor *actor_about_to_time_out(timed_action *acquire)
+{
+    struct actor *actor = actor_start(0);
+    for (int64_t timeout = MILLISECONDS(20);; timeout *= 2) {
+        actor_begin_for(actor, acquire, timeout);
+        AWAIT(!actor->busy || is_waiting(actor->pid));
+        actor_stop(actor);
+        if (is_waiting(actor->pid) && now() < actor->began_at + timeout) {
+            sleep_for(timeout);
+            return actor;
+        }
+        actor_continue(actor);
+        EXPECT(actor_result(actor), ETIMEDOUT);
+    }
+}
+
 void actor_stop(const struct actor *actor)
 {
     int status = 0;
@@ -176,4 +204,13 @@ bool queue_is(const char *expected)
         same = letter_for(&taken->queue[i]) == expected[i];
     free(taken);
     return same;
+}
+
+struct shmrw_snapshot status_now(void)
+{
+    struct shmrw_snapshot *taken = snapshot();
+    struct shmrw_snapshot copy = *taken;
+    free(taken);
+    copy.queue = NULL;
+    return copy;
 }

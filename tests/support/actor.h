@@ -50,10 +50,15 @@ struct actor *actor_start(int flags);
 struct actor *actor_holding(action *acquire);
 struct actor *actor_waiting(action *acquire);
 
-/* These start a call and do not wait for its end. actor_queue waits until it is in the queue. */
+/* A new actor that is stopped in the queue. It times out when continued, unless its way is clear.
+ */
+struct actor *actor_about_to_time_out(timed_action *acquire);
+
+/* These start a call and do not wait for its end. The last two wait until it is in the queue. */
 void actor_begin(struct actor *actor, action *call);
 void actor_begin_for(struct actor *actor, timed_action *call, int64_t timeout_ns);
 void actor_queue(struct actor *actor, action *acquire);
+void actor_queue_for(struct actor *actor, timed_action *acquire, int64_t timeout_ns);
 
 bool actor_is_busy(const struct actor *actor);
 
@@ -73,5 +78,8 @@ void actor_kill(const struct actor *actor);
 
 /* Whether the queue reads so, from the front: R and W for holders, r and w for waiters. */
 bool queue_is(const char *expected);
+
+/* The lock's snapshot, without its queue. */
+struct shmrw_snapshot status_now(void);
 
 #endif
