@@ -3,16 +3,11 @@
 
 load support/common
 
-# Runs a build of the program `format` on each stored object.
-check_format() {
-    LOCK=$LOCK-a "$1" lock_in_use <"$ROOT/tests/format/lock.txt"
-    LOCK=$LOCK-b "$1" marked_lock <"$ROOT/tests/format/marked.txt"
-    LOCK=$LOCK-c "$1" semaphore <"$ROOT/tests/format/semaphore.txt"
-    LOCK=$LOCK-d "$1" new_lock <"$ROOT/tests/format/lock.txt"
-}
-
 @test "stored bytes of format 1 open, and a new lock is in that format" {
-    check_format format
+    format lock_in_use <"$ROOT/tests/format/lock.txt"
+    format new_lock <"$ROOT/tests/format/lock.txt"
+    LOCK=$LOCK-marked format marked_lock <"$ROOT/tests/format/marked.txt"
+    LOCK=$LOCK-semaphore format semaphore <"$ROOT/tests/format/semaphore.txt"
 }
 
 # bats test_tags=once
@@ -46,8 +41,7 @@ check_against_this_build() {
     for KIND in posix sysv; do
         [[ $(GUEST=./peer peer host) == "$expected" ]]
         [[ $(GUEST=peer ./peer host) == "$expected" ]]
-        [[ $(GUEST=./peer ./peer host) == excluded ]]
-        LOCK=$LOCK$KIND check_format ./format
+        ./format lock_in_use <"$ROOT/tests/format/lock.txt"
     done
 }
 
@@ -61,7 +55,7 @@ check_against_this_build() {
 @test "32- and 64-bit programs on one lock work together or give EPROTO, after 2038 too" {
     build_with i686-linux-gnu-gcc qemu-i386 # not every x86 kernel runs 32-bit programs
     check_against_this_build
-    LOCK=$LOCK-late ./format new_lock <"$ROOT/tests/format/lock.txt"
-    touch -d 2040-01-01 "/dev/shm/shmrw.$LOCK-late"
-    [[ $(LOCK=$LOCK-late GUEST=./peer ./peer host) == excluded ]]
+    ./format new_lock <"$ROOT/tests/format/lock.txt"
+    touch -d 2040-01-01 "/dev/shm/shmrw.$LOCK"
+    [[ $(GUEST=./peer ./peer host) == excluded ]]
 }

@@ -30,8 +30,9 @@ load support/common
     faults semaphore
 }
 
+# bats test_tags=once
 @test "another process may overtake open, unlink or status at any call, and open does not wait" {
-    faults races
+    KIND=sysv faults races # which has every step that POSIX has
 }
 
 # The libc functions that the library calls, without the marks of large files and fortification.

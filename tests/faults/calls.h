@@ -32,7 +32,6 @@
 #define fallocate(...)         OR_FAIL(-1, fallocate, __VA_ARGS__)
 #define fchmod(...)            OR_FAIL(-1, fchmod, __VA_ARGS__)
 #define fchown(...)            OR_FAIL(-1, fchown, __VA_ARGS__)
-#define fcntl(...)             OR_FAIL(-1, fcntl, __VA_ARGS__)
 #define fstat(...)             OR_FAIL(-1, fstat, __VA_ARGS__)
 #define ftruncate(...)         OR_FAIL(-1, ftruncate, __VA_ARGS__)
 #define getrandom(...)         OR_FAIL(-1, getrandom, __VA_ARGS__)
@@ -63,6 +62,9 @@
 #define shmat(...)             OR_FAIL(MAP_FAILED, shmat, __VA_ARGS__)
 #define shmctl(...)            OR_FAIL(-1, shmctl, __VA_ARGS__)
 #define stat(...)              OR_FAIL(-1, stat, __VA_ARGS__)
+
+/* What it says of a lock may be out of date at once, so a meddler gets a turn after it too. */
+#define fcntl(...) fault_meddle_after(OR_FAIL(-1, fcntl, __VA_ARGS__))
 
 /* These make objects. */
 #define linkat(from_directory, from, directory, file, flags)                                       \

@@ -12,6 +12,7 @@
 struct manner {
     int error;
     bool lasts; /* that function keeps failing */
+    const char *only;
     int (*meddle)(void);
 };
 
@@ -75,6 +76,8 @@ static bool can_give_error(const char *call)
 {
     static const char *const interruptible[] = {"fallocate", "getrandom",     "nanosleep",
                                                 "ppoll",     "sem_clockwait", "sem_timedwait"};
+    if (manner.only)
+        return strcmp(call, manner.only) == 0;
     for (size_t i = 0; i < COUNT_OF(interruptible); i++)
         if (strcmp(call, interruptible[i]) == 0)
             return true;
@@ -100,6 +103,15 @@ bool fault_due(const char *call)
 int fault_after(const char *call, int result)
 {
     return fault_due(call) ? -1 : result;
+}
+
+int fault_meddle_after(int result)
+{
+    const int error = errno;
+    if (manner.meddle)
+        fault_due("its return");
+    errno = error;
+    return result;
 }
 
 void *fault_note_block(void *block)
@@ -176,6 +188,11 @@ void fail_each_call(void (*scene)(void))
     run_trials(scene, (struct manner){.error = EINTR});
     run_trials(scene, (struct manner){.error = ENOMEM, .lasts = true});
     run_trials(scene, (struct manner){.error = ENOMEM});
+}
+
+void fail_each_call_of(const char *function, int error, void (*scene)(void))
+{
+    run_trials(scene, (struct manner){.error = error, .only = function});
 }
 
 void meddle_at_each_call(void (*scene)(void), int (*meddle)(void))

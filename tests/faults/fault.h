@@ -10,6 +10,9 @@
  */
 void fail_each_call(void (*scene)(void));
 
+/* The same for one function, which fails once and with this error. */
+void fail_each_call_of(const char *function, int error, void (*scene)(void));
+
 /* The same, but the call succeeds, and another process runs `meddle` just before it. */
 void meddle_at_each_call(void (*scene)(void), int (*meddle)(void));
 
@@ -35,6 +38,7 @@ int usual_or_fault(int result, int usual);
 /* For calls.h. The test frees a snapshot with fault_free too. */
 bool fault_due(const char *call);
 int fault_after(const char *call, int result);
+int fault_meddle_after(int result);
 void *fault_note_block(void *block);
 void fault_free(void *block);
 

@@ -5,6 +5,7 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 /* More than the part of the value whose memory is kept. */
@@ -56,6 +57,16 @@ static void creating(void)
     }
     OK(shmrw_trywrlock(lock));
     check_held_and_finish(lock);
+}
+
+/* So Linux before 6.10 refuses to link by descriptor. /proc must serve, as it is after setuid. */
+static void creating_on_older_kernel(void)
+{
+    shmrw_t *lock = NULL;
+    CHECK(prctl(PR_SET_DUMPABLE, 0) == 0);
+    OK(ARMED(shmrw_open(&lock, lock_name(), create_flags(), NULL)));
+    CHECK(prctl(PR_SET_DUMPABLE, 1) == 0);
+    close_and_unlink(lock);
 }
 
 static void opening(void)
@@ -299,6 +310,7 @@ static void creating_against_force(void)
 static void create(void)
 {
     fail_each_call(creating);
+    fail_each_call_of("linkat", ENOENT, creating_on_older_kernel);
     fail_each_call(creating_after_dead_remover);
 }
 
