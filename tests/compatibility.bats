@@ -38,6 +38,7 @@ build_with() {
 check_against_this_build() {
     local expected=refused
     [[ $(./peer print_abi) != "$(peer print_abi)" ]] || expected=excluded
+    export KIND
     for KIND in posix sysv; do
         [[ $(GUEST=./peer peer host) == "$expected" ]]
         [[ $(GUEST=peer ./peer host) == "$expected" ]]
