@@ -3,12 +3,16 @@
  * instruction. Each has a seat in shared memory, with one word that says what it is doing. Only the
  * public interface is used, and no check can fail on a correct library, whatever the timing.
  *
- *   exclusion  Whoever enters finds no living holder that conflicts with it. The stopped are
- * living. order      Nor one that was seen waiting before the call began, and cannot have given up.
- *   the mark   A value that is not whole comes with EOWNERDEAD. And EOWNERDEAD comes only if one
- * who may have been writing in place was killed since the lock was last known to be clean. the
- * value  One that has been replaced never comes back. units      A semaphore gives out none that
- * was not posted, or is owed to an earlier waiter.
+ * Exclusion: whoever enters finds no living holder that conflicts with it. The stopped are living.
+ *
+ * Order: nor one that was seen waiting before the call began, and that cannot have given up.
+ *
+ * The mark: a value that is not whole comes with EOWNERDEAD. And EOWNERDEAD comes only if one who
+ * may have been writing in place was killed since the lock was last known to be clean.
+ *
+ * The value: one that has been replaced never comes back.
+ *
+ * Units: a semaphore gives out none that was not posted, or that is owed to an earlier waiter.
  */
 #ifndef TESTS_REFEREE_H
 #define TESTS_REFEREE_H

@@ -6,8 +6,9 @@
  *
  *     step [--thorough] PREFIX     the scenes whose names start so
  *
- * Each point gets one of the scene's sequels for either fate, in rotation. With --thorough every
- * instruction is a point, and those next to a store get every sequel.
+ * Each point gets one of the scene's sequels, in rotation. One just before a store gets the first,
+ * which is the likeliest to make that store stale. With --thorough every instruction is a point,
+ * and those next to a store get every sequel.
  */
 #include "cast.h"
 #include "trial.h"
@@ -137,19 +138,27 @@ static unsigned count_sequels(const struct scene *scene)
     return count;
 }
 
+static void post_trials_at(struct progress *progress, const struct point *point, const char *sequel)
+{
+    post_job((struct job){progress, point, FATE_PAUSE, sequel});
+    if (!point->pause_only)
+        post_job((struct job){progress, point, FATE_KILL, sequel});
+    progress->trials += point->pause_only ? 1 : FATES;
+}
+
 static void post_trials(struct progress *progress)
 {
-    const unsigned sequels = count_sequels(progress->scene);
+    const char *const *sequels = progress->scene->sequels;
+    const unsigned count = count_sequels(progress->scene);
     unsigned turn = 0;
-    CHECK(sequels > 0 && progress->points.count > 0);
+    CHECK(count > 0 && progress->points.count > 0);
     for (unsigned i = 0; i < progress->points.count; i++) {
         const struct point *point = &progress->points.list[i];
-        for (unsigned left = thorough && point->crucial ? sequels : 1; left > 0; left--) {
-            const char *sequel = progress->scene->sequels[turn++ % sequels];
-            post_job((struct job){progress, point, FATE_PAUSE, sequel});
-            if (!point->pause_only)
-                post_job((struct job){progress, point, FATE_KILL, sequel});
-            progress->trials += point->pause_only ? 1 : FATES;
+        if (thorough && point->crucial) {
+            for (unsigned each = 0; each < count; each++)
+                post_trials_at(progress, point, sequels[each]);
+        } else {
+            post_trials_at(progress, point, sequels[point->pause_only ? 0 : turn++ % count]);
         }
     }
 }

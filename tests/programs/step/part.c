@@ -275,6 +275,7 @@ static const struct part {
     ['R'] = {open_or_create, try_to_read, NULL},
     ['W'] = {open_or_create, try_to_write, NULL},
     ['t'] = {open_or_create, lock_or_time_out, NULL},
+    ['P'] = {open_or_create, lock_to_write, unlock},
     ['f'] = {inherit, lock_to_write, NULL},
     ['m'] = {open_and_read, unlock, NULL},
     ['M'] = {open_and_write, unlock, NULL},

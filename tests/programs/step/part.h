@@ -2,16 +2,17 @@
  * What a process does in a trial, the victim or any other: it gets ready, makes one call, keeps any
  * hold that it then has until it is dismissed, and closes its handle. A letter names each part.
  *
- *     r w   lock to read, to write         s l   store, load           o   open or create
- *     R W   try to                         S     store a large value   x   create exclusively
- *     t     lock to write, or time out     H     store under a hold    O   open or create, and
- * write f     lock with an inherited handle  h     stall in a store,     F   take every slot, and
- * write m M   unlock a read, a write               once it is committed  c   close, holding to
- * write d     downgrade                      p     take many turns       u U unlink, by force e
- * repair and unlock
+ *     r w  lock to read, to write          s l  store, load           o    open or create
+ *     R W  try to                          S    store a large value   x    create exclusively
+ *     t    lock to write, or time out      H    store under a hold    O    open, and then write
+ *     f    lock with an inherited handle   h    stall in a store      F    fill the slots; write
+ *     m M  unlock a read, a write               that is committed     c    close, while writing
+ *     d    downgrade                       p    take many turns       u U  unlink, by force
+ *     e    repair and unlock               P    write; unlock at once
  *
- * For the semaphore:  a  wait   A  try   b  wait, or time out   +  post   n  open or create
- *                     z  unlink
+ * For the semaphore:
+ *
+ *     a  wait    A  try    b  wait or time out    +  post    n  open or create    z  unlink
  */
 #ifndef STEP_PART_H
 #define STEP_PART_H

@@ -11,24 +11,29 @@ static const char *const contention[] = {
     "-w-r!w", /* a whole turn goes by */
     "wrw!",   /* a queue forms behind the victim */
     "R!tl",   /* a try does not wait for it; later a writer gives up */
-    "-pr!w",  /* many turns go by, and the list of readers is pruned */
+    "-p!w",   /* many turns go by, and the list of readers is pruned */
     "s!r",    /* the value is replaced */
     "wk!rw",  /* somebody else dies too */
     NULL,
 };
 
+/* A writer that finds no other before it goes by the list of readers, and must miss none. */
+static const char *const writer_next[] = {"!w", NULL};
+static const char *const reader_then_writer[] = {"r!w", NULL};
+static const char *const pruner_then_writer[] = {"p!w", NULL};
+
 static const char *const naming[] = {
+    "w!w",  /* those who open the name share one lock */
     "!u",   /* nothing outlasts the next unlink */
     "!ww",  /* or blocks the next create */
-    "w!w",  /* those who open the name share one lock */
-    "uw!w", /* even if it changes hands */
+    "uw!w", /* the name changes hands */
     "Uw!w", /* by force */
     "U!",   /* and the victim makes no litter after the lock is gone */
     NULL,
 };
 
 /* A forced unlink may have to wait here. Whoever got the lock meanwhile would outlive its name. */
-static const char *const unlinking[] = {"!u", "!ww", "w!w", "uw!w", "U!", NULL};
+static const char *const unlinking[] = {"w!w", "!u", "!ww", "uw!w", "U!", NULL};
 static const char *const forcing[] = {"!U", "!o", "o!", "Uo!", NULL};
 
 static const char *const closing[] = {"w!r", "!Wu", "u!w", "-u!u", "U!", NULL};
@@ -39,13 +44,14 @@ static const char *const counter_naming[] = {"!z", "a!a", "z!a", NULL};
 const struct scene scenes[] = {
     {"lock/read", "(r)", "", contention, .stores = 3, .brief = true},
     {"lock/read-beside-reader", "r(r)", "", contention, .stores = 3},
+    {"lock/read-past-pruner", "(r)", "", pruner_then_writer, .stores = 3},
     {"lock/write", "r-(w)", "", contention, .stores = 3, .brief = true},
-    {"lock/write-and-prune", "pr-(w)", "", contention, .stores = 5},
+    {"lock/write-and-prune", "pr-(P)", "", reader_then_writer, .stores = 5},
     {"lock/after-fork", "i(f)", "", contention, .stores = 5, .system_calls = 8},
 
     {"wait/read", "w(r)", "w-", contention, .stores = 12, .system_calls = 20},
     {"wait/write", "rw(w)", "r--", contention, .stores = 15, .system_calls = 20},
-    {"wait/write-and-prune", "pr(w)", "r-", contention, .stores = 15, .system_calls = 20},
+    {"wait/write-and-prune", "pr(P)", "r-", writer_next, .stores = 15, .system_calls = 20},
     {"wait/time-out", "r(t)", "", contention, .stores = 8, .system_calls = 15, .fails = true},
     {"wait/try", "w(R)", "", contention, .stores = 4, .system_calls = 1, .fails = true},
 

@@ -12,14 +12,15 @@
 /* Longer than a waiter's nap, so that a stopped worker is probed. */
 #define LONGEST_STOP MILLISECONDS(15)
 
-/* How long a blow waits for the lock to be in use again. Some are to fall during recovery. */
-#define LONGEST_LULL MILLISECONDS(20)
+/* How long a fuse is on offer. If the lock is stalled by then, the blow falls during recovery. */
+#define LONGEST_LULL MILLISECONDS(40)
 
 #define KILLS_BETWEEN_CALMS 50
 
 static struct score *score;
 static uint64_t dice;
 static shmrw_t *lock;
+static atomic_int *fuse;
 
 /* Each leads a process group, with its child if it has one. */
 static pid_t workers[WORKERS];
@@ -30,7 +31,7 @@ static void hire(unsigned seat)
     workers[seat] = fork_child();
     CHECK(setpgid(workers[seat], 0) == 0);
     if (workers[seat] == 0)
-        work(lock, seat, seed);
+        work(lock, seat, seed, fuse);
 }
 
 static void signal_worker(unsigned seat, int signal)
@@ -59,22 +60,20 @@ static unsigned turns_completed(void)
     return turns;
 }
 
-static void await_traffic(void)
-{
-    const unsigned before = turns_completed();
-    const int64_t until = now() + draw(&dice, (unsigned)LONGEST_LULL);
-    do
-        sleep_for(1 + draw(&dice, (unsigned)MILLISECONDS(1)));
-    while (turns_completed() == before && now() < until);
-}
-
-/* At any moment most are waiting, so draw again to give the rest their share. */
+/* One that has stopped itself in mid-turn, or else any. */
 static unsigned choose_target(void)
 {
-    unsigned seat = draw(&dice, WORKERS);
-    for (int i = 0; i < 2 && referee_activity(seat).doing == DOING_ACQUIRE; i++)
-        seat = draw(&dice, WORKERS);
-    return seat;
+    const int64_t until = now() + draw(&dice, (unsigned)LONGEST_LULL);
+    sleep_for(1 + draw(&dice, (unsigned)MILLISECONDS(2)));
+    if (draw(&dice, 4) > 0)
+        for (*fuse = FUSE_OFFERED; *fuse == FUSE_OFFERED && now() < until;)
+            sleep_for(MILLISECONDS(1));
+    const int taker = atomic_exchange(fuse, FUSE_NONE);
+    if (taker < 0)
+        return draw(&dice, WORKERS);
+    int status = 0;
+    CHECK(waitpid(workers[taker], &status, WUNTRACED) > 0 && WIFSTOPPED(status));
+    return (unsigned)taker;
 }
 
 static void replace_worker(unsigned seat)
@@ -137,6 +136,8 @@ void arena_run(struct score *shared_score, uint64_t seed)
 {
     score = shared_score;
     dice = seed;
+    fuse = shared_memory(sizeof *fuse);
+    *fuse = FUSE_NONE;
     CHECK(prctl(PR_SET_CHILD_SUBREAPER, 1) == 0);
     referee_start();
     referee_take_seat(2 * WORKERS);
@@ -147,7 +148,6 @@ void arena_run(struct score *shared_score, uint64_t seed)
     for (unsigned seat = 0; seat < WORKERS; seat++)
         hire(seat);
     for (unsigned round = 1; score->kills_left-- > 0; round++) {
-        await_traffic();
         if (draw(&dice, 5) == 0)
             kill_during_stop();
         else

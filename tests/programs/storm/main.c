@@ -16,7 +16,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define ARENAS          3
+#define ARENAS          4
 #define PROGRESS_PERIOD SECONDS(10)
 
 static uint64_t number(const char *text, uint64_t most)

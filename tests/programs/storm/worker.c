@@ -2,9 +2,15 @@
 
 #include <errno.h>
 #include <sched.h>
+#include <signal.h>
+#include <time.h>
 #include <unistd.h>
 
 #define CHILDS_TURNS 20
+
+/* In nanoseconds. */
+#define BRISK_TURN   20000
+#define LONGEST_FUSE 50000
 
 static shmrw_t *lock;
 static unsigned own_seat;
@@ -32,7 +38,7 @@ static int64_t some_timeout(void)
 
 static size_t some_size(void)
 {
-    const size_t longest = one_in(100) ? LONGEST_VALUE : 2048;
+    const size_t longest = one_in(20) ? LONGEST_VALUE : 2048;
     return STAMP_SHORTEST + draw(&own_dice, (unsigned)(longest - STAMP_SHORTEST) / 8) * (size_t)8;
 }
 
@@ -87,19 +93,21 @@ static void go_on_writing(void)
     }
 }
 
-static void take_turn(void)
+static bool take_turn(void)
 {
     const unsigned choice = draw(&own_dice, 10);
-    if (choice == 0) {
-        checked_store(lock, buffer, some_size(), some_timeout());
-    } else if (choice == 1) {
-        checked_load(lock, buffer, sizeof buffer, some_timeout());
-    } else if (choice < 5) {
-        if (checked_lock(lock, true, some_timeout()))
-            go_on_writing();
-    } else if (checked_lock(lock, false, some_timeout())) {
+    if (choice < 2)
+        return checked_store(lock, buffer, some_size(), some_timeout());
+    if (choice < 3)
+        return checked_load(lock, buffer, sizeof buffer, some_timeout());
+    const bool writes = choice < 6;
+    if (!checked_lock(lock, writes, some_timeout()))
+        return false;
+    if (writes)
+        go_on_writing();
+    else
         go_on_reading();
-    }
+    return true;
 }
 
 static void start_with_inherited_handle(unsigned seat)
@@ -131,17 +139,36 @@ static void work_beside_child(void)
     EQUAL(reap(child), 0);
 }
 
-void work(shmrw_t *inherited, unsigned seat, uint64_t seed)
+static void accept_fuse(atomic_int *fuse)
+{
+    int offered = FUSE_OFFERED;
+    if (!atomic_compare_exchange_strong(fuse, &offered, (int)own_seat))
+        return;
+    static timer_t timer;
+    static bool made;
+    struct sigevent stop = {.sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGSTOP};
+    CHECK(made || timer_create(CLOCK_MONOTONIC, &stop, &timer) == 0);
+    made = true;
+    const struct itimerspec delay = {.it_value.tv_nsec = 1 + (long)draw(&own_dice, LONGEST_FUSE)};
+    CHECK(timer_settime(timer, 0, &delay, NULL) == 0);
+}
+
+void work(shmrw_t *inherited, unsigned seat, uint64_t seed, atomic_int *fuse)
 {
     lock = inherited;
     own_dice = seed;
     start_with_inherited_handle(seat);
+    /* If none rested, the lock would never be free, and the fast paths never taken. */
+    const unsigned stamina = one_in(8) ? 2000 : 20;
     for (;;) {
-        if (one_in(2000))
+        if (one_in(stamina))
+            sleep_for(draw(&own_dice, (unsigned)MILLISECONDS(6)));
+        const int64_t start = now();
+        if (one_in(500))
             work_beside_child();
-        else if (one_in(400))
+        else if (one_in(100))
             reopen();
-        else
-            take_turn();
+        else if (take_turn() && now() - start < BRISK_TURN)
+            accept_fuse(fuse);
     }
 }

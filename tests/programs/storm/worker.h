@@ -4,6 +4,8 @@
 
 #include "referee.h"
 
+#include <stdatomic.h>
+
 /* A worker's child sits this many seats further on. */
 #define WORKERS 5
 
@@ -16,7 +18,15 @@
 /* A number below `bound`. */
 unsigned draw(uint64_t *dice, unsigned bound);
 
+/*
+ * A signal from outside mostly finds a worker asleep. So the arena may offer a fuse. A worker that
+ * has just had the lock without waiting takes it, by putting its seat there, and has a timer stop
+ * it some microseconds later.
+ */
+enum { FUSE_OFFERED = -1, FUSE_NONE = -2 };
+
 /* It may use the handle that it inherits, or open its own. */
-__attribute__((noreturn)) void work(shmrw_t *inherited, unsigned seat, uint64_t seed);
+__attribute__((noreturn)) void work(shmrw_t *inherited, unsigned seat, uint64_t seed,
+                                    atomic_int *fuse);
 
 #endif
