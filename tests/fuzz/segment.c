@@ -43,6 +43,16 @@ static uint64_t take(size_t bytes)
 
 #define AT(member) offsetof(struct shared, member)
 
+#define POKE(member, number) poke(AT(member), sizeof(((struct shared *)0)->member), number)
+
+static void poke(size_t offset, size_t width, uint64_t number)
+{
+    if (sysv_segment && (offset >= sizeof(struct header) || take(1) % 8 == 7))
+        memcpy(sysv_segment + offset, &number, width);
+    else
+        EQUAL(pwrite(anchor, &number, width, (off_t)offset), width);
+}
+
 /* Mostly where the fields are: the header, both ends of the state, and the first slots. */
 static size_t take_offset(void)
 {
@@ -58,15 +68,32 @@ static uint64_t take_number(void)
     return take(1) % 2 ? number : ONE_OF(0, INT32_MAX, INT64_MAX) + (uint64_t)(int8_t)number;
 }
 
+/* Makes a slot seem to be in the queue. Its owner is alive if it is a handle's, and else dead. */
+static void plant_participant(void)
+{
+    const size_t index = take(1) % (HANDLES + 1);
+    const uint64_t ticket = take(1) % 4;
+    poke(AT(slots) + index * sizeof(struct slot), sizeof(uint64_t),
+         ticket << WORD_TICKET_SHIFT | take(1) % (1 << WORD_TICKET_SHIFT));
+    POKE(state.reach, HANDLES + 1);
+    POKE(state.drawn, ticket);
+    POKE(state.served, 0);
+}
+
 static void damage(void)
 {
-    const size_t width = ONE_OF(1, 2, 4, 8);
-    const size_t offset = take_offset() / width * width;
-    const uint64_t number = take_number();
-    if (sysv_segment && (offset >= sizeof(struct header) || take(1) % 8 == 7))
-        memcpy(sysv_segment + offset, &number, width);
-    else
-        EQUAL(pwrite(anchor, &number, width, (off_t)offset), width);
+    const uint64_t choice = take(1) % 8;
+    if (choice < 3) {
+        plant_participant();
+    } else if (choice < 5) {
+        /* The lengths. */
+        const size_t offset = ONE_OF(AT(state.change), AT(state.committed), AT(state.secured));
+        poke(offset, sizeof(uint64_t), take_number());
+    } else {
+        const size_t width = ONE_OF(1, 2, 4, 8);
+        const size_t offset = take_offset() / width * width;
+        poke(offset, width, take_number());
+    }
 }
 
 static void maybe_damage(void)
@@ -181,7 +208,7 @@ static void take_step(void)
 static void create(void)
 {
     const int flags = SHMRW_CREATE | SHMRW_EXCL | (take(1) % 2 ? SHMRW_SYSV : 0);
-    struct shmrw_options options = {.slots = (unsigned)ONE_OF(1, 2, 3, 48, 65)};
+    struct shmrw_options options = {.slots = (unsigned)ONE_OF(1, 3, 4, 48, 65)};
     if (take(1) % 4 == 3) {
         OK(shmrw_sem_open(&sems[0], name, flags, (unsigned)take(1) % 3, &options));
     } else {
@@ -210,6 +237,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *input, size_t size)
     script_end = input + size;
     world_begin_call(maybe_damage);
     create();
+    reopen(1);
     while (script < script_end)
         take_step();
     for (size_t i = 0; i < HANDLES; i++)
