@@ -1,0 +1,84 @@
+/* lib/layout.h and lib/handle.h. Process i has slot i, so `me` stands for handle->index. */
+
+#define STAGE_ARRIVING 1
+#define STAGE_WAITING  2
+#define STAGE_HOLDING  3
+
+#define WORD_STAGE  3
+#define WORD_RISKY  4
+#define WORD_READER 8
+
+#define word_stage(word)       ((word) & WORD_STAGE)
+#define word_place(word)       ((word) >> 3)
+#define word_ticket(word)      ((word) >> 4)
+#define word_holds_write(word) (word_stage(word) == STAGE_HOLDING && !((word) & WORD_READER))
+
+#define EVENT_EXIT  0
+#define EVENT_ENTRY 1
+#define EVENTS      2
+
+#define ACCESS_READ         1
+#define ACCESS_WRITE        2
+#define ACCESS_WRITE_SAFELY 3
+
+typedef LockState {
+    byte drawn;
+    byte served;
+    byte readers;
+    byte reach = (OPENING -> 0 : PROCESSES);
+    bool marked;
+    bool committed;
+}
+
+typedef Slot {
+    byte word;
+    byte awaits[EVENTS];
+    bool awaited[EVENTS];
+}
+
+typedef Sighting {
+    byte index;
+    byte word;
+}
+
+typedef View {
+    Sighting blocker;
+    Sighting leader;
+}
+
+LockState state;
+Slot slots[PROCESSES];
+View views[PROCESSES]; /* each is private, but the properties look at them */
+
+/* Of the two areas, only whether a copy into them is under way. */
+bool value_torn;
+bool spare_torn;
+
+/* What the kernel keeps. */
+byte bells[PROCESSES];       /* the count of each slot's semaphore */
+byte byte_locker[PROCESSES]; /* 1 + the process that has pinned or seized each slot's byte */
+
+#define view views[me]
+
+/* handle->word. Nobody else writes to a slot whose owner lives, so it is the slot's word. */
+#define my_word slots[me].word
+
+/* Once it has reached the last slot it never changes, so that reading it takes no step. */
+inline segment_reach() {
+#if OPENING
+    IF(state.reach < PROCESSES)
+        STEP
+    END;
+#endif
+    reach = state.reach
+}
+
+inline forget(sighting) {
+    sighting.index = 0;
+    sighting.word = 0
+}
+
+inline forget_view() {
+    forget(view.blocker);
+    forget(view.leader)
+}

@@ -1,0 +1,229 @@
+/* lib/queue.c. A function that returns a truth value leaves it in `yes`. */
+
+#define make_word(ticket, reader, stage) ((ticket) << 4 | (reader) * WORD_READER | (stage))
+#define with_stage(word, stage)          (((word) & ~WORD_STAGE) | (stage))
+#define is_arriving(word)                (word_stage(word) == STAGE_ARRIVING)
+#define blocks(other, mine) \
+    (other != 0 && !(other & mine & WORD_READER) && word_place(other) < word_place(mine))
+
+inline publish(new_word) {
+    STEP; my_word = new_word
+}
+
+/* The hints */
+
+#if NO_HINTS
+#define HINT(statements) skip
+#else
+#define HINT(statements) statements
+#endif
+
+inline note_served(ticket) {
+    HINT(STEP; state.served = ticket)
+}
+
+/* The load before the OR only saves time. */
+inline list_reader(index) {
+    HINT(STEP; state.readers = state.readers | BIT(index))
+}
+
+inline prune_readers() {
+    STEP; bits = state.readers; state.readers = 0;
+    FOR(i, PROCESSES)
+        IF(bits & BIT(i))
+            bits = bits & ~BIT(i);
+            STEP;
+            IF(slots[i].word & WORD_READER)
+                list_reader(i)
+            END
+        END;
+    NEXT(i)
+}
+
+inline listed_reader_blocks() {
+    segment_reach();
+    STEP; bits = state.readers & (BIT(reach) - 1) & ~BIT(me);
+    reach = 0;
+    FOR(i, PROCESSES)
+        IF(bits & BIT(i))
+            STEP; yes = blocks(slots[i].word, my_word);
+            bits = (yes -> 0 : bits & ~BIT(i))
+        END;
+    NEXT(i)
+}
+
+/* Arriving */
+
+inline move_back(new_word) {
+    publish(new_word);
+    word = 0;
+    park_announce(me, EVENT_EXIT)
+}
+
+inline queue_join() {
+    word = state.drawn; /* in the step that begins the call */
+    IF(access == ACCESS_READ)
+        publish(make_word(word, true, STAGE_ARRIVING));
+        word = 0;
+        list_reader(me);
+        STEP; word = make_word(state.drawn, true, STAGE_ARRIVING)
+    ELSE
+        publish(make_word(word + 1, false, STAGE_ARRIVING));
+        word = 0;
+        STEP; state.drawn++; word = make_word(state.drawn, false, STAGE_ARRIVING)
+    END_ELSE;
+    on_arrival(access);
+    access = 0;
+    IF(word != my_word)
+        move_back(word)
+    END;
+    word = 0
+}
+
+inline queue_plainly_clear() {
+    STEP;
+    if
+    :: my_word & WORD_READER -> yes = state.served >= word_ticket(my_word)
+    :: !(my_word & WORD_READER) && state.served + 1 >= word_ticket(my_word) ->
+        listed_reader_blocks();
+        yes = !yes
+    :: else
+    fi
+}
+
+/* Waiting */
+
+#define ranks_before(a_word, a_index, b_word, b_index) \
+    (word_place(a_word) < word_place(b_word) || \
+     (word_place(a_word) == word_place(b_word) && a_index < b_index))
+
+inline keep_nearer(nearest) {
+    IF(!nearest.word || ranks_before(nearest.word, nearest.index, slots[i].word, i))
+        nearest.index = i;
+        nearest.word = slots[i].word
+    END
+}
+
+/* An arrival is the blocker only if nobody else is in the way. */
+inline keep_blocker() {
+    if
+    :: is_arriving(view.blocker.word) && !is_arriving(slots[i].word) ->
+        forget(view.blocker);
+        keep_nearer(view.blocker)
+    :: !view.blocker.word || is_arriving(view.blocker.word) == is_arriving(slots[i].word) ->
+        keep_nearer(view.blocker)
+    :: else
+    fi
+}
+
+/* Only dozing and probing have a use for the leader. */
+#define LEADERS (DOZING || DEATHS)
+
+inline queue_look() {
+    forget_view();
+    segment_reach();
+    FOR(i, reach)
+        IF(i != me)
+            STEP;
+            IF(blocks(slots[i].word, my_word))
+                keep_blocker()
+            END;
+            IF(LEADERS && word_stage(slots[i].word) == STAGE_WAITING &&
+               ranks_before(slots[i].word, i, my_word, me))
+                keep_nearer(view.leader)
+            END
+        END;
+    NEXT(i);
+    reach = 0
+}
+
+inline has_moved(sighting) {
+    IF(!yes && sighting.word)
+        STEP; yes = slots[sighting.index].word != sighting.word
+    END
+}
+
+inline queue_look_again() {
+    yes = word_stage(view.blocker.word) <= STAGE_ARRIVING;
+    has_moved(view.blocker);
+    has_moved(view.leader);
+    IF(yes)
+        yes = false;
+        queue_look()
+    END
+}
+
+inline queue_settle() {
+    publish(with_stage(my_word, STAGE_WAITING))
+}
+
+/* Holding */
+
+inline catch_up_served() {
+    STEP;
+    IF(state.served < word_ticket(my_word))
+        note_served(word_ticket(my_word))
+    END
+}
+
+inline queue_enter(flags) {
+    yes = word_stage(my_word) == STAGE_WAITING;
+    publish(with_stage(my_word, STAGE_HOLDING) | flags);
+    on_entry();
+    IF(yes)
+        yes = false;
+        park_announce(me, EVENT_ENTRY)
+    END;
+    if
+    :: my_word & WORD_READER -> HINT(catch_up_served())
+    :: !(my_word & WORD_READER) && PRUNING -> prune_readers()
+    :: !(my_word & WORD_READER)
+    fi
+}
+
+inline queue_downgrade() {
+    list_reader(me);
+    publish((my_word & ~WORD_RISKY) | WORD_READER);
+    on_downgrade();
+    note_served(word_ticket(my_word));
+    park_announce(me, EVENT_EXIT)
+}
+
+/* Leaving */
+
+/* Both kinds clear the word first. A reader's second store of 0 is there only as a fence. */
+inline queue_leave() {
+    word = my_word;
+    publish(0); on_exit();
+    IF(word & WORD_READER)
+        ANNOUNCEMENT(STEP; yes = state.drawn == word_ticket(word)) /* leave_unawaited */
+    ELSE
+        note_served(word_ticket(word))
+    END_ELSE;
+    word = 0;
+    IF(!yes)
+        park_announce(me, EVENT_EXIT)
+    END;
+    yes = false
+}
+
+inline queue_announce(index) {
+    park_announce(index, EVENT_EXIT);
+    park_announce(index, EVENT_ENTRY)
+}
+
+inline queue_give_up() {
+    publish(0); on_exit();
+    queue_announce(me)
+}
+
+inline queue_evict(index) {
+    IF(word_holds_write(slots[index].word))
+        segment_reach();
+        FOR(i, reach)
+            list_reader(i);
+        NEXT(i);
+        reach = 0
+    END;
+    STEP; slots[index].word = 0
+}

@@ -1,0 +1,53 @@
+# variant NAME PROPERTY CONFIGURATION FILE EDIT
+#
+# Each breaks FILE with the sed script EDIT. That one PROPERTY must then fail, in a CONFIGURATION in
+# which the model itself has it.
+
+# Tickets
+variant writer-draws-unseen EXCLUSION deaths queue.pml '/publish(make_word(word + 1/d'
+variant reader-never-moves-back EXCLUSION deaths queue.pml \
+    's/make_word(state.drawn, true, STAGE_ARRIVING)/my_word/'
+variant readers-pass-waiters ORDER deaths queue.pml \
+    's/(other != 0 /&\&\& !(mine \& WORD_READER \&\& word_stage(other) == STAGE_WAITING) /'
+variant writers-await-all-readers NO_DEADLOCK deaths queue.pml \
+    's/word_place(other) < word_place(mine)/(& || other \& WORD_READER)/'
+variant try-without-overtime FREE_TRY tries wait.pml 's/is_arriving(view.blocker.word)/false/'
+variant try-deserts-adopter FREE_TRY tries wait.pml 's/is_being_cleared(view.blocker)/false/'
+
+# Hints
+variant served-on-giving-up ORDER deaths queue.pml \
+    '/^inline queue_give_up/a note_served(word_ticket(my_word));'
+variant served-before-leaving MARK_SET deaths queue.pml \
+    '/^inline queue_leave/a note_served(word_ticket(my_word));'
+variant pruning-drops-readers EXCLUSION deaths queue.pml \
+    's/IF(slots\[i\].word & WORD_READER)/IF(false)/'
+variant dead-pruner-forgotten EXCLUSION deaths queue.pml 's/list_reader(i);/skip;/'
+variant downgrade-unlisted EXCLUSION deaths queue.pml \
+    '/^inline queue_downgrade/,/^}/{/list_reader/d}'
+variant reach-falls-back EXCLUSION slot-reuse slot.pml \
+    's/state.reach > me -> state.reach/false -> 0/'
+
+# Adoption
+variant word-cleared-before-mark MARK_SET deaths slot.pml 's/value_mark()/queue_evict(index); &/'
+variant dead-waiter-marks MARK_CLEAR deaths slot.pml 's/^ *queue_evict(index)/value_mark(); &/'
+variant dead-store-marks MARK_CLEAR stores rwlock.pml 's/== ACCESS_WRITE/!= ACCESS_READ/'
+variant adoption-without-seizure EXCLUSION deaths slot.pml '/byte_locker\[index\] = me + 1/d'
+variant dead-never-evicted NO_LIVELOCK deaths slot.pml 's/^ *queue_evict(index)/skip/'
+variant claim-without-clearing MARK_SET slot-reuse slot.pml 's/clear_up(me)/my_word = 0/'
+variant store-not-finished WHOLE_VALUE stores slot.pml '/value_recover()/d'
+variant store-committed-early WHOLE_VALUE stores value.pml \
+    's/spare_torn = true/&; state.committed = true/'
+
+# Wake-ups
+variant sleep-without-recheck WAKE_UP wake-second-turns park.pml 's/yes = slots.*/yes = true/'
+variant flag-cleared-after-ringing WAKE_UP wake-hints park.pml \
+    '/awaited\[event\] = false/d; s/NEXT(i);/& STEP; slots[index].awaited[event] = false;/'
+variant silent-move-back WAKE_UP wake-hints queue.pml \
+    '/^inline move_back/,/^}/{/park_announce/d}'
+variant silent-downgrade WAKE_UP wake-dozers queue.pml \
+    '/^inline queue_downgrade/,/^}/{/park_announce/d}'
+variant silent-giving-up WAKE_UP wake-dozers queue.pml '/queue_announce(me)/d'
+variant silent-entry WAKE_UP wake-dozers queue.pml 's/park_announce(me, EVENT_ENTRY)/skip/'
+variant reader-looks-then-leaves WAKE_UP wake-second-turns queue.pml \
+    's/word = my_word;/& yes = (word \& WORD_READER) \&\& state.drawn == word_ticket(word);/
+     s/ANNOUNCEMENT(STEP; yes = state.drawn.*/skip/'

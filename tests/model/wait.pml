@@ -1,0 +1,75 @@
+/* lib/wait.c, without its clock. */
+
+/* Outside TRIES it says no: to work overtime is to probe, and to time out later. */
+inline worth_overtime() {
+#if TRIES
+    STEP;
+    if
+    :: is_dead(view.blocker) ->
+        adopted = view.blocker.index;
+        slot_adopt(adopted);
+        adopted = 0;
+        yes = true
+    :: is_being_cleared(view.blocker) ||
+       (is_alive(view.blocker) && is_arriving(view.blocker.word)) ->
+        forget(view.leader);
+        on_sleep();
+        STEP_WHEN(has_news(me));
+        on_waking();
+        yes = true
+    :: else
+    fi
+#else
+    skip
+#endif
+}
+
+inline sleep_behind() {
+    if
+    :: DOZING && view.leader.word -> dozing = dozing | BIT(me)
+    :: true
+    fi;
+    probe = PROBE_MAY_BE_DUE;
+    park_sleep()
+}
+
+inline wait_in_queue() {
+    time_is_up = TRIES;
+    do
+    ::  queue_look_again();
+        if
+        :: !view.blocker.word -> break
+        :: view.blocker.word && time_is_up ->
+            worth_overtime();
+            IF(!yes)
+                error = true;
+                break
+            END;
+            yes = false
+#if DEATHS && !TRIES
+        :: view.blocker.word && !time_is_up && probe != PROBE_DONE -> watch_probe()
+#endif
+        :: view.blocker.word && !time_is_up && TIMEOUTS -> error = true; break
+        :: view.blocker.word && !time_is_up && probe != PROBE_DUE -> sleep_behind()
+        fi
+    od;
+    forget_view();
+    probe = PROBE_MAY_BE_DUE;
+    time_is_up = false
+}
+
+/* A round of spin() that fails changes nothing, so the last round stands for them all. */
+inline wait_for_turn() {
+    queue_look();
+    yes = view.blocker.word > 0;
+    forget_view();
+    IF(yes)
+        yes = false;
+        queue_settle();
+        wait_in_queue();
+        IF(error)
+            on_refusal();
+            queue_give_up()
+        END
+    END
+}
