@@ -12,7 +12,7 @@
 #include <unistd.h>
 
 /* Up to this much of each area keeps its memory, so that small stores make no system call. */
-#define KEPT_BYTES ((size_t)64 * 1024)
+#define KEPT_BYTES ((size_t)32 * 1024)
 
 static unsigned char *spare_bytes(const struct segment *segment)
 {

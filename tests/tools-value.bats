@@ -29,6 +29,9 @@ prints() {
     writer "$LOCK" true
     same "$(fact capacity)" '16777216 bytes (16M)'
     (($(stat -c '%b * %B' "/dev/shm/shmrw.$LOCK") < 100 * 1024))
+    head -c 1M /dev/zero | writer "$LOCK" -
+    writer "$LOCK" - </dev/null
+    (($(stat -c '%b * %B' "/dev/shm/shmrw.$LOCK") < 100 * 1024))
 }
 
 @test "a value past the capacity, or endless, is refused and the old one stays" {

@@ -115,7 +115,7 @@ static size_t store_as_room_grows(shmrw_t *lock, char byte, size_t size)
         }
         EXPECT(result, ENOSPC);
         expect_filled(lock, old_byte, old_size);
-        CHECK(shm_usage().f_bfree + 32 >= pages); /* it keeps 64 KiB of each area at most */
+        CHECK(shm_usage().f_bfree + 16 >= pages); /* it keeps 32 KiB of each area at most */
     }
 }
 
