@@ -375,7 +375,10 @@ bool checked_store(shmrw_t *lock, void *buffer, size_t size, int64_t timeout)
     const uint64_t replaced = ledger->current;
     stamp_write(buffer, size, new_stamp());
     if (holds()) {
-        OK(shmrw_store(lock, buffer, size, timeout));
+        const int result = shmrw_store(lock, buffer, size, timeout);
+        if (result == EIDRM && ledger->forced)
+            return false;
+        OK(result);
         mid_write = false;
         check_value_in_place(lock, 0);
     } else {

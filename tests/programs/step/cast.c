@@ -1,5 +1,7 @@
 #include "cast.h"
 
+#include "census.h"
+
 #include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
@@ -198,7 +200,9 @@ static bool may_hold_to_write(const struct player *suspect)
         if (player != suspect && referee_activity(player->seat).doing == DOING_HOLD)
             return false;
     }
-    return referee_activity(suspect->seat).doing != DOING_ACQUIRE || is_holding(suspect->pid);
+    struct identity named;
+    return referee_activity(suspect->seat).doing != DOING_ACQUIRE || !census_identify(&named) ||
+           is_holding(suspect->pid);
 }
 
 void cast_kill(struct player *player)

@@ -8,7 +8,8 @@
  *
  * Each point gets one of the scene's sequels, in rotation. One just before a store gets the first,
  * which is the likeliest to make that store stale. With --thorough every instruction is a point,
- * and those next to a store get every sequel.
+ * and those next to a store get every sequel. The report stars a scene whose points are every
+ * instruction.
  */
 #include "cast.h"
 #include "trial.h"
@@ -50,11 +51,6 @@ static struct board {
 
 static bool thorough;
 
-static bool takes_every_instruction(const struct scene *scene)
-{
-    return thorough || scene->brief;
-}
-
 static void report_failure(const struct job *job)
 {
     printf("%s failed", job->progress->scene->name);
@@ -75,7 +71,7 @@ static void report_scene(const struct progress *progress)
     printf("%-24s %5u steps %3u stores %3u system calls %4u points%c %4u kills %4u pauses "
            "%u missed\n",
            scene->name, points->steps, points->stores, points->system_calls, points->count,
-           takes_every_instruction(scene) ? '*' : ' ', progress->reached[FATE_KILL],
+           points->every_instruction ? '*' : ' ', progress->reached[FATE_KILL],
            progress->reached[FATE_PAUSE], progress->trials - reached);
     if (points->stores < scene->stores || points->system_calls < scene->system_calls ||
         reached < progress->trials * 3 / 4) {
@@ -89,7 +85,7 @@ static void do_job(const struct job *job)
 {
     struct progress *progress = job->progress;
     if (!job->point) {
-        trial_survey(progress->scene, takes_every_instruction(progress->scene), &progress->points);
+        trial_survey(progress->scene, thorough, &progress->points);
         return;
     }
     progress->reached[job->fate] += trial_run(progress->scene, job->point, job->fate, job->sequel);
@@ -169,7 +165,7 @@ int main(int argc, char **argv)
     if (argc != 2 + thorough)
         FAIL("usage: step [--thorough] PREFIX");
     if (!trace_is_possible()) {
-        puts("step can trace on x86 only");
+        puts("step can trace on x86-64 only");
         return EXIT_UNSUPPORTED;
     }
     /* A process's first open takes steps that later ones do not. */

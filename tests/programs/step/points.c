@@ -37,6 +37,8 @@ void points_choose(struct points *points, const struct step *steps, size_t count
                    bool every_instruction)
 {
     points->steps = (unsigned)count;
+    points->stores = points->system_calls = points->count = 0;
+    points->every_instruction = every_instruction;
     for (size_t i = 1; i < count; i++) {
         const enum effect last = steps[i - 1].effect;
         points->stores += last == EFFECT_STORE;

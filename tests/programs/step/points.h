@@ -19,6 +19,7 @@ struct points {
     unsigned steps;
     unsigned stores;
     unsigned system_calls;
+    bool every_instruction;
     unsigned count;
     struct point list[POINTS_MAX];
 };

@@ -14,6 +14,7 @@ static const char *const contention[] = {
     "-p!w",   /* many turns go by, and the list of readers is pruned */
     "s!r",    /* the value is replaced */
     "wk!rw",  /* somebody else dies too */
+    "U!",     /* the lock is removed, while the victim may be making its semaphore */
     NULL,
 };
 

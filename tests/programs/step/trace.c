@@ -3,21 +3,19 @@
 #include "watch.h"
 
 #include <errno.h>
+#include <link.h>
 #include <signal.h>
+#include <stdio.h>
+#include <sys/auxv.h>
 #include <sys/ptrace.h>
 #include <sys/syscall.h>
 #include <sys/user.h>
 #include <sys/wait.h>
 
-#if defined(__x86_64__)
-#define PROGRAM_COUNTER offsetof(struct user, regs.rip)
-#define SYSTEM_CALL     offsetof(struct user, regs.orig_rax)
-#elif defined(__i386__)
-#define PROGRAM_COUNTER offsetof(struct user, regs.eip)
-#define SYSTEM_CALL     offsetof(struct user, regs.orig_eax)
+#ifdef __x86_64__
+#define REGISTER(name) offsetof(struct user, regs.name)
 #else
-#define PROGRAM_COUNTER SIZE_MAX
-#define SYSTEM_CALL     SIZE_MAX
+#define REGISTER(name) SIZE_MAX
 #endif
 
 /* hlt. It faults and does not trap, so the program counter needs no winding back. */
@@ -29,7 +27,7 @@
 
 bool trace_is_possible(void)
 {
-    return PROGRAM_COUNTER != SIZE_MAX;
+    return REGISTER(rip) != SIZE_MAX;
 }
 
 static long request(const struct tracee *tracee, int what, uintptr_t address, uintptr_t data)
@@ -43,7 +41,7 @@ static long request(const struct tracee *tracee, int what, uintptr_t address, ui
 
 static uintptr_t program_counter(const struct tracee *tracee)
 {
-    return (uintptr_t)request(tracee, PTRACE_PEEKUSER, PROGRAM_COUNTER, 0);
+    return (uintptr_t)request(tracee, PTRACE_PEEKUSER, REGISTER(rip), 0);
 }
 
 static int next_signal(const struct tracee *tracee)
@@ -84,17 +82,38 @@ static bool single_step(const struct tracee *tracee)
 /* Signal masks change often, and nobody else can tell. */
 static enum effect effect_of_step(const struct tracee *tracee)
 {
-    const long call = request(tracee, PTRACE_PEEKUSER, SYSTEM_CALL, 0);
+    const long call = request(tracee, PTRACE_PEEKUSER, REGISTER(orig_rax), 0);
     if (call < 0 || call == SYS_rt_sigprocmask)
         return watch_sees_change() ? EFFECT_STORE : EFFECT_NONE;
     watch_mappings(tracee->pid);
     return EFFECT_SYSTEM_CALL;
 }
 
+static bool in_vdso(uintptr_t address)
+{
+    const uintptr_t start = getauxval(AT_SYSINFO_EHDR);
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr): that is how getauxval gives an address */
+    const ElfW(Ehdr) *image = (const void *)start;
+    return image && address - start < image->e_shoff;
+}
+
+/*
+ * Neither of these shares anything. snprintf would be half of all steps, and the vDSO's clock
+ * starts again at each tick of the kernel, so that stepping through it might never end.
+ */
+static void skip_idle_function(const struct tracee *tracee, uintptr_t address)
+{
+    if (address != (uintptr_t)snprintf && !in_vdso(address))
+        return;
+    const uintptr_t stack = (uintptr_t)request(tracee, PTRACE_PEEKUSER, REGISTER(rsp), 0);
+    CHECK(trace_run_to(tracee, (uintptr_t)request(tracee, PTRACE_PEEKDATA, stack, 0), 1));
+}
+
 size_t trace_survey(const struct tracee *tracee, struct step *steps, size_t room)
 {
     watch_mappings(tracee->pid);
     for (size_t count = 0; count < room; count++) {
+        skip_idle_function(tracee, program_counter(tracee));
         steps[count].address = program_counter(tracee);
         /* The last step was the system call by which it stopped itself. */
         if (!single_step(tracee))

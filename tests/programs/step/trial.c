@@ -7,6 +7,9 @@
 
 #define STEPS_MAX 400000
 
+/* Built with a sanitizer, or without optimising, no call is brief. */
+#define BRIEF_POINTS_MAX 250
+
 static struct trial {
     const struct scene *scene;
     enum fate fate;
@@ -192,11 +195,14 @@ static void wind_up(void)
     check_nothing_is_left();
 }
 
-void trial_survey(const struct scene *scene, bool every_instruction, struct points *points)
+void trial_survey(const struct scene *scene, bool thorough, struct points *points)
 {
     static struct step steps[STEPS_MAX];
     set_stage(scene, FATE_PAUSE);
-    points_choose(points, steps, trace_survey(&trial.tracee, steps, STEPS_MAX), every_instruction);
+    const size_t count = trace_survey(&trial.tracee, steps, STEPS_MAX);
+    points_choose(points, steps, count, thorough || scene->brief);
+    if (!thorough && points->count > BRIEF_POINTS_MAX)
+        points_choose(points, steps, count, false);
     EQUAL(trial.victim->desk->succeeded, !scene->fails);
     play("!");
     wind_up();
