@@ -19,7 +19,7 @@ load support/scenarios
 
 # bats test_tags=once:sysv
 @test "of two tries on a free lock exactly one succeeds" {
-    order one_of_two_tries_wins
+    scenarios order one_of_two_tries_wins try_waits_out_an_arrival
 }
 
 @test "neither side starves the other: each waits only for those before it" {

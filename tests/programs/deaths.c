@@ -137,16 +137,13 @@ static int seize_first_slot(void)
     return fd;
 }
 
-/* The call may give up on one who takes this long, who may have been stopped, but no sooner. */
 static void expect_patience(struct actor *actor, action *call, int refusal)
 {
     const int fd = seize_first_slot();
     actor_begin(actor, call);
     sleep_for(MILLISECONDS(30));
     close(fd);
-    const int result = actor_result(actor);
-    if (result != refusal || actor->ended_at - actor->began_at < MILLISECONDS(200))
-        OK(result);
+    OK(actor_result_unless_tired(actor, refusal));
 }
 
 static int open_and_close(shmrw_t *lock)

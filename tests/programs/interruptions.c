@@ -35,8 +35,9 @@ static void signals_cost_no_place(void)
 {
     handle_signal(0);
     struct actor *holder = actor_holding(shmrw_wrlock);
-    struct actor *line[] = {actor_waiting(shmrw_wrlock), actor_waiting(shmrw_rdlock),
-                            actor_waiting(shmrw_wrlock), actor_waiting(shmrw_rdlock)};
+    struct actor *line[4];
+    for (size_t i = 0; i < COUNT_OF(line); i++)
+        line[i] = actor_waiting(i % 2 ? shmrw_rdlock : shmrw_wrlock);
     for (int i = 0; i < 60; i++) {
         signal_once(line[i % 3]);
         CHECK(queue_is("Wwrwr"));

@@ -1,8 +1,8 @@
 /* Exclusion and arrival order: who gets in, with whom, and when. */
 #include "actor.h"
+#include "parts.h"
 
 #include <ctype.h>
-#include <errno.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -104,7 +104,8 @@ static int unlock_and_write(shmrw_t *lock)
 
 static void unlocker_goes_to_the_back(void)
 {
-    struct actor *pair[] = {actor_holding(shmrw_wrlock), actor_waiting(shmrw_wrlock)};
+    struct actor *pair[2] = {actor_holding(shmrw_wrlock)};
+    pair[1] = actor_waiting(shmrw_wrlock);
     for (int turn = 0; turn < 20; turn++) {
         actor_queue(pair[turn % 2], unlock_and_write);
         OK(actor_result(pair[(turn + 1) % 2]));
@@ -128,12 +129,14 @@ static void meet(atomic_int *steps, int count)
             sleep_for(1000);
 }
 
-static void fight_duels(struct duel *duels, action *on_odd_rounds)
+static void fight_duels(struct duel *duels, action *on_odd_rounds, int handicap)
 {
     shmrw_t *lock = open_lock(0, NULL);
     for (int round = 0; round < DUELS; round++) {
         struct duel *duel = &duels[round];
         meet(&duel->steps, 2);
+        for (volatile int delay = handicap * round % 97; delay > 0; delay--)
+            continue;
         const int result = round % 2 ? on_odd_rounds(lock) : shmrw_trywrlock(lock);
         CHECK(result == 0 || result == EBUSY);
         duel->winners += result == 0;
@@ -150,11 +153,32 @@ static void one_of_two_tries_wins(void)
     struct duel *duels = shared_memory(DUELS * sizeof *duels);
     const pid_t rival = fork_child();
     if (rival == 0) {
-        fight_duels(duels, shmrw_tryrdlock);
+        fight_duels(duels, shmrw_tryrdlock, 1);
         _exit(0);
     }
-    fight_duels(duels, shmrw_trywrlock);
+    fight_duels(duels, shmrw_trywrlock, 7);
     EQUAL(reap(rival), 0);
+}
+
+/*
+ * The instant that those duels seldom hit: the test's slot shows a reader in mid-call, who may yet
+ * move behind the try and give up. If the try gave up too, neither would have the lock.
+ */
+static void try_waits_out_an_arrival(void)
+{
+    shmrw_t *lock = open_lock(0, NULL);
+    struct actor *rival = actor_start(0);
+    OK(shmrw_rdlock(lock));
+    size_t size = 0;
+    _Atomic uint64_t *word = &segment_of(lock, &size)->slots[0].word;
+    *word = (*word & ~WORD_STAGE) | STAGE_ARRIVING;
+    EXPECT(actor_do(rival, shmrw_trywrlock), EBUSY); /* it does not wait for ever */
+    CHECK(rival->ended_at - rival->began_at > MILLISECONDS(100));
+
+    actor_begin(rival, shmrw_trywrlock);
+    sleep_for(MILLISECONDS(20));
+    OK(shmrw_close(lock));
+    OK(actor_result_unless_tired(rival, EBUSY));
 }
 
 /* Each reader stays until the next has asked, so that a lock which let them in is never free. */
@@ -238,6 +262,7 @@ int main(int argc, char **argv)
         SCENARIO(tries_never_overtake),
         SCENARIO(unlocker_goes_to_the_back),
         SCENARIO(one_of_two_tries_wins),
+        SCENARIO(try_waits_out_an_arrival),
         SCENARIO(readers_cannot_starve_writer),
         SCENARIO(flood_of_readers),
         SCENARIO(flood_of_writers),

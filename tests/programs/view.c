@@ -2,9 +2,11 @@
 #include "parts.h"
 #include "surroundings.h"
 
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/time.h>
 #include <unistd.h>
 
 static struct shmrw_participant participant_at(unsigned position)
@@ -176,31 +178,34 @@ static void changes_nothing_on_a_stuck_lock(void)
     OK(shmrw_close(lock));
 }
 
-__attribute__((noreturn)) static int lock_for_ever(shmrw_t *lock, int64_t turn)
+static shmrw_t *handles[256];
+
+/* Uncontended calls only store to memory, so a handler can make them. */
+static void pass_lock_on(int number)
 {
-    for (;; turn++) {
-        OK(turn % 3 ? shmrw_wrlock(lock) : shmrw_rdlock(lock));
-        OK(shmrw_unlock(lock));
-    }
+    (void)number;
+    shmrw_t *first = handles[0];
+    shmrw_t *last = handles[COUNT_OF(handles) - 1];
+    const bool first_held = shmrw_unlock(first) == 0;
+    shmrw_unlock(last);
+    shmrw_trywrlock(first_held ? last : first);
 }
 
+/* A timer makes the lock change hands in mid-view, between two slots that lie far apart. */
 static void busy_lock_shows_a_possible_state(void)
 {
-    for (int i = 0; i < 2; i++)
-        actor_begin_for(actor_start(0), lock_for_ever, i);
-    for (int holders_seen = 0; holders_seen < 100;) {
-        struct shmrw_snapshot *taken = snapshot();
-        const struct shmrw_participant *queue = taken->queue;
-        for (unsigned i = 0; i < taken->queue_length; i++) {
-            CHECK(!(queue[i].flags & SHMRW_IS_DEAD));
-            if (!(queue[i].flags & SHMRW_IS_HOLDING))
-                continue;
-            holders_seen++;
-            CHECK(i == 0 ||
-                  (queue[0].flags == SHMRW_IS_HOLDING && queue[i].flags == queue[0].flags));
-        }
-        free(taken);
+    for (size_t i = 0; i < COUNT_OF(handles); i++)
+        handles[i] = open_lock(0, NULL);
+    for (size_t i = 1; i < COUNT_OF(handles) - 1; i++)
+        OK(shmrw_close(handles[i]));
+    CHECK(sigaction(SIGALRM, &(struct sigaction){.sa_handler = pass_lock_on}, NULL) == 0);
+    CHECK(setitimer(ITIMER_REAL, &(struct itimerval){{0, 200}, {0, 200}}, NULL) == 0);
+    for (unsigned holders_seen = 0; holders_seen < 1000;) {
+        const unsigned holders = status_now().queue_length;
+        CHECK(holders <= 1);
+        holders_seen += holders;
     }
+    CHECK(signal(SIGALRM, SIG_IGN) != SIG_ERR);
 }
 
 int main(int argc, char **argv)

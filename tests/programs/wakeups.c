@@ -10,8 +10,10 @@
 #include <time.h>
 #include <unistd.h>
 
-struct sleeper {
+/* Of one actor. */
+struct record {
     _Atomic pid_t pid;
+    atomic_int posts;
     atomic_int sleeps;
     _Atomic int64_t span; /* that it asked for last */
     atomic_bool endless;  /* it is in a sleep that has no limit */
@@ -19,26 +21,26 @@ struct sleeper {
 
 static struct watch {
     atomic_bool no_limits;
-    atomic_int posts; /* by actors */
+    atomic_int in_flight; /* posts that have woken nobody yet */
     atomic_uint count;
-    struct sleeper sleepers[16];
+    struct record records[16];
 } * watch;
 
 static pid_t director;
 
-static struct sleeper *find_sleeper(pid_t pid)
+static struct record *find_record(pid_t pid)
 {
     for (unsigned i = 0; i < watch->count; i++)
-        if (watch->sleepers[i].pid == pid)
-            return &watch->sleepers[i];
+        if (watch->records[i].pid == pid)
+            return &watch->records[i];
     return NULL;
 }
 
-static struct sleeper *own_record(void)
+static struct record *own_record(void)
 {
-    struct sleeper *self = find_sleeper(getpid());
+    struct record *self = find_record(getpid());
     if (!self) {
-        self = &watch->sleepers[watch->count++];
+        self = &watch->records[watch->count++];
         self->pid = getpid();
     }
     return self;
@@ -46,7 +48,10 @@ static struct sleeper *own_record(void)
 
 int sem_post(sem_t *sem)
 {
-    watch->posts += getpid() != director;
+    if (getpid() != director) {
+        own_record()->posts++;
+        watch->in_flight++;
+    }
     int (*post)(sem_t *) = NULL;
     *(void **)&post = dlsym(RTLD_NEXT, "sem_post");
     return post(sem);
@@ -58,7 +63,7 @@ static int sleep_on(sem_t *bell, clockid_t clock, const struct timespec *limit)
     CHECK(clock_gettime(clock, &time) == 0);
     const int64_t span = SECONDS(limit->tv_sec - time.tv_sec) + limit->tv_nsec - time.tv_nsec;
     const int64_t until = now() + span;
-    struct sleeper *self = own_record();
+    struct record *self = own_record();
     self->span = span;
     self->sleeps++;
     int result = 0;
@@ -67,6 +72,7 @@ static int sleep_on(sem_t *bell, clockid_t clock, const struct timespec *limit)
         sleep_for(MILLISECONDS(1));
     }
     self->endless = false;
+    watch->in_flight -= result == 0;
     errno = ETIMEDOUT;
     return result;
 }
@@ -90,10 +96,10 @@ static void start_watching(bool no_limits)
     director = getpid();
 }
 
-static const struct sleeper *record_of(const struct actor *actor)
+static const struct record *record_of(const struct actor *actor)
 {
-    AWAIT(find_sleeper(actor->pid));
-    return find_sleeper(actor->pid);
+    AWAIT(find_record(actor->pid));
+    return find_record(actor->pid);
 }
 
 static struct actor *put_to_sleep(struct actor *actor, action *acquire)
@@ -108,34 +114,37 @@ static struct actor *sleeping(action *acquire)
     return put_to_sleep(actor_start(0), acquire);
 }
 
-/* Gives how many posts the call made. */
-static int posts_by(struct actor *actor, action *call)
+static int posts_of(const struct actor *actor)
 {
-    const int before = watch->posts;
-    OK(actor_do(actor, call));
-    return watch->posts - before;
+    const struct record *record = find_record(actor->pid);
+    return record ? record->posts : 0;
+}
+
+/* Once the others in the line are fast asleep, has the first unlock. Gives how many it woke. */
+static int woken_by_first(struct actor *const *line, size_t count)
+{
+    OK(actor_result(line[0]));
+    AWAIT(count == 1 || watch->in_flight == 0);
+    for (size_t i = 1; i < count; i++)
+        AWAIT(record_of(line[i])->endless);
+    const int before = posts_of(line[0]);
+    OK(actor_do(line[0], shmrw_unlock));
+    return posts_of(line[0]) - before;
 }
 
 static void writers_singly_readers_together(void)
 {
     start_watching(true);
-    struct actor *holder = actor_holding(shmrw_wrlock);
-    struct actor *writers[] = {sleeping(shmrw_wrlock), sleeping(shmrw_wrlock)};
-    struct actor *readers[] = {sleeping(shmrw_rdlock), sleeping(shmrw_rdlock),
-                               sleeping(shmrw_rdlock)};
-    struct actor *last = sleeping(shmrw_wrlock);
-
-    EQUAL(posts_by(holder, shmrw_unlock), 1);
-    OK(actor_result(writers[0]));
-    EQUAL(posts_by(writers[0], shmrw_unlock), 1);
-    OK(actor_result(writers[1]));
-    EQUAL(posts_by(writers[1], shmrw_unlock), 3);
-    for (size_t i = 0; i < COUNT_OF(readers); i++)
-        OK(actor_result(readers[i]));
-    for (size_t i = 0; i < COUNT_OF(readers); i++)
-        OK(actor_pass(readers[i]));
-    OK(actor_result(last));
-    EQUAL(posts_by(last, shmrw_unlock), 0);
+    struct actor *line[7] = {actor_holding(shmrw_wrlock)};
+    for (size_t i = 1; i < COUNT_OF(line); i++)
+        line[i] = sleeping("Wwwrrrw"[i] == 'r' ? shmrw_rdlock : shmrw_wrlock);
+    EQUAL(woken_by_first(line, 7), 1);
+    EQUAL(woken_by_first(line + 1, 6), 1);
+    EQUAL(woken_by_first(line + 2, 5), 3);
+    AWAIT(queue_is("RRRw"));
+    for (size_t i = 3; i < 6; i++)
+        OK(actor_pass(line[i]));
+    EQUAL(woken_by_first(line + 6, 1), 0);
 }
 
 static void last_reader_out_wakes_the_writer(void)
@@ -212,7 +221,7 @@ static void forced_unlink_wakes(void)
 
 static bool naps(const struct actor *actor)
 {
-    const struct sleeper *record = record_of(actor);
+    const struct record *record = record_of(actor);
     return record->sleeps > 3 && record->span <= MILLISECONDS(10);
 }
 

@@ -108,6 +108,12 @@ int actor_result(const struct actor *actor)
     return actor->busy ? NO_RESULT : actor->result;
 }
 
+int actor_result_unless_tired(const struct actor *actor, int refusal)
+{
+    const int result = actor_result(actor);
+    return result == refusal && actor->ended_at - actor->began_at > MILLISECONDS(200) ? 0 : result;
+}
+
 int actor_do(struct actor *actor, action *call)
 {
     actor_begin(actor, call);

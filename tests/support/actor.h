@@ -65,6 +65,9 @@ bool actor_is_busy(const struct actor *actor);
 /* Waits for the end of the last call, and gives what that returned. */
 int actor_result(const struct actor *actor);
 
+/* For a call that waits out another's: gives 0 if it gave `refusal` only after 200 ms of that. */
+int actor_result_unless_tired(const struct actor *actor, int refusal);
+
 /* A whole call: actor_begin, then actor_result. */
 int actor_do(struct actor *actor, action *call);
 
