@@ -100,11 +100,11 @@ void threads_with_handles(void)
     EQUAL(count_mappings(), 0);
 }
 
-static void *use_all_while_cancelled(void *finished)
+/* Apart, since AddressSanitizer trips over the variables of a frame that cancellation unwinds. */
+__attribute__((noinline)) static void use_everything(void)
 {
     shmrw_sem_t *sem = NULL;
     unsigned value = 0;
-    OK(pthread_cancel(pthread_self()));
     live_one_life();
     OK(shmrw_sem_open(&sem, lock_name(), create_flags(), 0, NULL));
     EXPECT(shmrw_sem_wait_for(sem, MILLISECONDS(1)), ETIMEDOUT);
@@ -112,6 +112,12 @@ static void *use_all_while_cancelled(void *finished)
     OK(shmrw_sem_value(sem, &value));
     OK(shmrw_sem_close(sem));
     OK(shmrw_sem_unlink(lock_name(), 0));
+}
+
+static void *use_all_while_cancelled(void *finished)
+{
+    OK(pthread_cancel(pthread_self()));
+    use_everything();
     *(bool *)finished = true;
     pthread_testcancel();
     return NULL;
