@@ -68,14 +68,6 @@ expect_end() {
     done
 }
 
-# bats test_tags=once
-@test "a signal that the replay was started to ignore does not end it" {
-    start_stalled --ignore-signal=HUP
-    kill -HUP "$REPLAY"
-    kill -TERM "$REPLAY"
-    expect_end 143
-}
-
 @test "SIGKILL to the replay, or to its whole job, leaves nothing" {
     local whole_job
     for whole_job in '' -; do
@@ -98,8 +90,9 @@ expect_end() {
 }
 
 # bats test_tags=once
-@test "the death of one of its processes ends a replay with 71" {
-    start_stalled
+@test "the death of one of its processes ends a replay with 71, where an ignored signal does not" {
+    start_stalled --ignore-signal=HUP
+    kill -HUP "$REPLAY"
     kill -KILL "${ACTORS%% *}"
     expect_end 71
     grep -q '^shmrw-replay: [RW][1-4]: killed by signal 9' errors

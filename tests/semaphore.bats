@@ -29,7 +29,7 @@ scenarios() {
 }
 
 # bats test_tags=once
-@test "a unit posted for a waiter is not free, and no try takes it" {
+@test "a unit posted for a waiter is not free, and neither a try nor the next waiter takes it" {
     scenarios promised_unit
 }
 

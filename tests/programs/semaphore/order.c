@@ -17,7 +17,10 @@ static void post(shmrw_sem_t *sem, int units)
         OK(shmrw_sem_post(sem));
 }
 
-/* Those served make room for newcomers, so the order of the slots is not that of the queue. */
+/*
+ * Those served make room for newcomers, so the order of the slots is not that of the queue. Nor is
+ * the order in which they fell asleep, since a stop wakes the first.
+ */
 void arrival_order(void)
 {
     shmrw_sem_t *sem = open_semaphore(0, 0);
@@ -26,6 +29,8 @@ void arrival_order(void)
     for (int i = 0; i < WAITERS; i++) {
         post(sem, 1);
         OK(result_of(waiters[i]));
+        CHECK(stop_waiter(waiters[i + 1]));
+        CHECK(kill(waiters[i + 1], SIGCONT) == 0);
         waiters[WAITERS + i] = start_waiter(sem, SHMRW_FOREVER);
     }
 
@@ -71,15 +76,18 @@ void poster_waits_again(void)
 void promised_unit(void)
 {
     shmrw_sem_t *sem = open_semaphore(0, 0);
-    const pid_t waiter = start_waiter(sem, SHMRW_FOREVER);
-    CHECK(stop_waiter(waiter));
+    pid_t waiters[2];
+    start_waiters(sem, waiters, 2);
+    CHECK(stop_waiter(waiters[0]));
     post(sem, 1);
     EQUAL(free_units(sem), 0);
     EXPECT(shmrw_sem_trywait(sem), EBUSY);
-    post(sem, 1);
+    CHECK(is_waiting(waiters[1]));
+    post(sem, 2);
     EQUAL(free_units(sem), 1);
-    CHECK(kill(waiter, SIGCONT) == 0);
-    OK(result_of(waiter));
+    CHECK(kill(waiters[0], SIGCONT) == 0);
+    OK(result_of(waiters[0]));
+    OK(result_of(waiters[1]));
     OK(shmrw_sem_trywait(sem));
     EQUAL(free_units(sem), 0);
     OK(shmrw_sem_close(sem));
