@@ -101,11 +101,9 @@ xpath() {
 # A waiter that has been woken still looks blocked for a while, and must not be taken to be so.
 # bats test_tags=once:sysv
 @test "the batches are the same when every wake-up comes late" {
-    need_command strace
     local algorithm
     for algorithm in shmrw turnstile; do
-        ASAN_OPTIONS=detect_leaks=0 run -0 strace -f -o /dev/null --seccomp-bpf -e trace=futex \
-            -e inject=futex:delay_exit=15000 shmrw-replay --algorithm "$algorithm" --batches WRRW
+        run -0 drowsy-replay --algorithm "$algorithm" --batches WRRW
         [[ $output == 'W1 | R2 R3 | W4' ]]
     done
 }

@@ -1,11 +1,17 @@
-# shmrw-replay with wrong algorithms in place of the four classic ones, to show what it catches.
+# Two variants of shmrw-replay: with wrong algorithms in place of the classic ones, and with waiters
+# that wake late.
 
+REPLAY_SOURCES := $(wildcard tools/shmrw-replay/*.c)
 REPLAY_CLASSICS := $(patsubst %,tools/shmrw-replay/%.c,turnstile counters readers-first writers-first)
-REPLAY_REST := $(filter-out $(REPLAY_CLASSICS),$(wildcard tools/shmrw-replay/*.c))
+REPLAY_VARIANTS := $(BUILD)/tests/faulty-replay $(BUILD)/tests/drowsy-replay
 
-$(BUILD)/tests/faulty-replay: $(call objects,tests/replay/faulty.c $(REPLAY_REST)) \
+$(BUILD)/tests/drowsy-replay: $(call objects,$(REPLAY_CLASSICS))
+$(BUILD)/tests/drowsy-replay: REPLAY_LDFLAGS := -Wl,--wrap=sem_clockwait,--wrap=sem_timedwait
+
+$(REPLAY_VARIANTS): $(BUILD)/tests/%-replay: $(BUILD)/obj/tests/replay/%.o \
+		$(call objects,$(filter-out $(REPLAY_CLASSICS),$(REPLAY_SOURCES))) \
 		$(BUILD)/obj/tools/common.a $(BUILD)/libshmrw.a
 	@mkdir -p $(@D)
-	$(LINK) -o $@ $^ $(LIBS)
+	$(LINK) $(REPLAY_LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(LIBS)
 
-test-programs: $(BUILD)/tests/faulty-replay
+test-programs: $(REPLAY_VARIANTS)
