@@ -5,7 +5,8 @@
 
 #include <string.h>
 
-#define STEPS_MAX 400000
+/* An unlink takes some for every file in /dev/shm, whoever it belongs to. */
+#define STEPS_MAX 2000000
 
 /* Built with a sanitizer, or without optimising, no call is brief. */
 #define BRIEF_POINTS_MAX 250
