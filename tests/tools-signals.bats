@@ -152,6 +152,7 @@ got_only() {
     await running a
     press $'\032'
     await shows Stopped
+    await in_state "$(<a.held)" T
     in_queue '[0-9]+' 'holding.*stopped'
     release a
     press $'fg; exit\n'

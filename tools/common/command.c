@@ -77,9 +77,13 @@ int command_start(struct command *command, struct hold *hold, int input, int out
 static bool sent_to_group(struct keeper *keeper, const struct arrival *arrival)
 {
     if (keeper_saw(keeper, arrival)) {
-        /* A sender that signals the tool and then its group means one signal. */
+        /*
+         * One who signals the tool and then its group means one signal. If the keeper has a second
+         * as well, it must not keep that to mistake for a later one.
+         */
         pid_t sender = 0;
-        signals_await(arrival->number, 0, &sender);
+        if (signals_await(arrival->number, 0, &sender))
+            keeper_saw(keeper, arrival);
         return true;
     }
     /* A terminal signals the group, except that it tells only a session's leader of a hangup. */

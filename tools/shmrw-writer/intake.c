@@ -30,8 +30,8 @@ static int refuse_as_too_long(const char *name, size_t capacity)
 {
     return complain(STATUS_DATA, name,
                     "the new value is longer than the capacity of %s, so the old one stays; to "
-                    "raise that, run 'shmrw remove %s' and create the lock with a larger "
-                    "--capacity",
+                    "raise that, run 'shmrw remove %s', which drops the value, and create the "
+                    "lock with a larger --capacity",
                     bytes_phrase(capacity).text, name_to_type(name));
 }
 
