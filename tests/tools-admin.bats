@@ -102,7 +102,6 @@ $third shmrw-reader read waiting [0-9]*s dead"
 # bats test_tags=once
 @test "a holder in another pid namespace is shown as such, and nesting is seen across one" {
     need_namespaces
-    not_sanitized 'the leak check cannot find its threads from another pid namespace'
     start unshare --pid --kill-child shmrw-writer "$LOCK" linger a.held
     await running a
     in_queue 1 'holding.*other pid namespace'
@@ -153,7 +152,6 @@ $third shmrw-reader read waiting [0-9]*s dead"
 @test "another user gets 77, unless the mode or group lets them in" {
     need_root
     need_command setpriv
-    not_sanitized 'the leak check cannot run after a change of user'
     create "$LOCK"
     create --mode 0660 --group 65534 "$LOCK-shared"
     refuses 77 'permission denied' as_nobody shmrw-writer "$LOCK" true

@@ -206,7 +206,6 @@ END
 
 # bats test_tags=once:sysv
 @test "too few descriptors give 71 at any step, and leave the value unmarked" {
-    not_sanitized 'the run-time needs descriptors of its own'
     writer "$LOCK" - <<<old
     local limit=3
     until sh -c 'ulimit -n "$0" && exec "$@"' $((++limit)) \

@@ -61,8 +61,8 @@ void option_error(int result, char *const argv[])
 {
     /* In the middle of a group such as -xn, optind has not moved on, and only optopt can tell. */
     const char *word = argv[optind - 1];
-    if (result == ':')
-        usage_error("option %s needs a value", word);
+    if (result == ':') /* musl steps past the value that is not there */
+        usage_error("option %s needs a value", word ? word : argv[optind - 2]);
     const char *equals = strncmp(word, "--", 2) == 0 ? strchr(word, '=') : NULL;
     if (equals && (optopt > UCHAR_MAX || (optopt && optopt == word[2])))
         usage_error("option %.*s takes no value", (int)(equals - word), word);
