@@ -176,7 +176,7 @@ _shmrw_admin() {
 
 _shmrw_replay() {
     _shmrw_skip_options 1 anywhere || return 0
-    _shmrw_offer --algorithm --batches --svg --flood --help --version
+    _shmrw_offer --algorithm --batches --svg --flood --sysv --help --version
 }
 
 _shmrw() {
