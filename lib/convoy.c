@@ -17,8 +17,7 @@
 
 #include <sched.h>
 
-/* A hand-over to a sleeper, on a slow machine. A convoy takes little from turns longer than this.
- */
+/* A hand-over to a sleeper, on a slow machine. A convoy takes little from longer turns. */
 #define HANDOVER_TIME (100 * MICROSECOND)
 
 /* Two turns in a row, each of an absence and a hold. */

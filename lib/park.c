@@ -95,8 +95,7 @@ void park_sleep(struct shmrw_handle *handle, const struct sighting awaited[EVENT
 {
     if (!handle->own_bell)
         handle->own_bell = find_own_bell(handle);
-    /* A removal or an interruption rings only a bell that exists, so look for them after it does.
-     */
+    /* A removal or an interruption rings only a bell that exists, so look for them now. */
     if (subscribe(handle, awaited[EVENT_EXIT], EVENT_EXIT) &&
         subscribe(handle, awaited[EVENT_ENTRY], EVENT_ENTRY) &&
         !segment_removed(&handle->segment) && !handle->interrupted) {

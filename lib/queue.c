@@ -236,7 +236,9 @@ void queue_settle(struct shmrw_handle *handle, int64_t now)
 
 SLOW_PATH static void enter_after_waiting(struct shmrw_handle *handle, uint64_t word)
 {
-    handle->slot->waited_ms = (uint32_t)((clock_now() - handle->slot->since) / MILLISECOND);
+    /* Unsigned, so that a damaged time cannot overflow. */
+    const uint64_t waited = (uint64_t)clock_now() - (uint64_t)handle->slot->since;
+    handle->slot->waited_ms = (uint32_t)(waited / MILLISECOND);
     publish(handle, word | WORD_WAITED);
     park_announce(handle, handle->index, EVENT_ENTRY);
 }

@@ -208,6 +208,14 @@ has_workers() {
 }
 
 # bats test_tags=once:sysv
+@test "examples: those of shmrw-replay(1) give the batches shown" {
+    use_installed
+    sed -n 's/^\$ //p' shmrw-replay.sh | sh -e >printed
+    grep -F ' | ' shmrw-replay.sh >promised
+    grep -F ' | ' printed | diff - promised
+}
+
+# bats test_tags=once:sysv
 @test "README: the shell and C examples print what their comments say" {
     use_installed
     # The reader's cc is the one that the library was built with.

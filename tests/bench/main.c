@@ -113,8 +113,7 @@ static void report(const struct row *row, const struct settings *settings,
     }
 }
 
-/* The contenders take turns within each round, so that a slow spell of the machine hits them all.
- */
+/* The contenders take turns within a round, so that a slow spell of the machine hits them all. */
 static void run_row(const struct row *row, const struct settings *settings)
 {
     static double figures[CONTENDERS][ROUNDS_MAX];

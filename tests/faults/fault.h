@@ -23,8 +23,7 @@ unsigned fault_hits(void);
 void fault_arm(void);
 int fault_disarm(int result);
 
-/* After ARMED: whether a call failed, whether it then kept failing, and what `meddle` gave or -1.
- */
+/* After ARMED: whether a call failed, whether it kept failing, and what `meddle` gave or -1. */
 bool fault_struck(void);
 bool fault_lasted(void);
 int meddler_result(void);

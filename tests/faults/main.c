@@ -248,8 +248,7 @@ static int open_meanwhile(void)
     return shmrw_open(&lock, lock_name(), 0, NULL);
 }
 
-/* The remover stands still until the open has returned, so an open that waited for it would hang.
- */
+/* The remover stands still until the open returns, so an open that waited for it would hang. */
 static void unlinking_against_open(void)
 {
     OK(shmrw_close(open_lock(0, &options)));
@@ -260,8 +259,7 @@ static void unlinking_against_open(void)
     EXPECT(shmrw_unlink(lock_name(), 0), error ? 0 : ENOENT);
 }
 
-/* The only slot passes from a dead writer to an idle process, who must not be shown in its place.
- */
+/* The only slot passes from a dead writer to an idle process, who must not be shown instead. */
 static void viewing_against_open(void)
 {
     OK(shmrw_close(open_lock(0, &(struct shmrw_options){.slots = 1})));

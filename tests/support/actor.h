@@ -50,8 +50,7 @@ struct actor *actor_start(int flags);
 struct actor *actor_holding(action *acquire);
 struct actor *actor_waiting(action *acquire);
 
-/* A new actor that is stopped in the queue. It times out when continued, unless its way is clear.
- */
+/* A new actor, stopped in the queue. It times out when continued, unless its way is clear. */
 struct actor *actor_about_to_time_out(timed_action *acquire);
 
 /* These start a call and do not wait for its end. The last two wait until it is in the queue. */

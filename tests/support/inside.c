@@ -14,6 +14,11 @@ const char *anchor_path(void)
     return path;
 }
 
+bool anchor_exists(void)
+{
+    return access(anchor_path(), F_OK) == 0;
+}
+
 static int open_anchor(void)
 {
     const int fd = open(anchor_path(), O_RDWR | O_CLOEXEC);

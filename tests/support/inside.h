@@ -6,6 +6,7 @@
 
 /* The lock's file in /dev/shm. */
 const char *anchor_path(void);
+bool anchor_exists(void);
 
 struct header read_anchor(void);
 void write_anchor(const struct header *header);

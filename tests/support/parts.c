@@ -46,10 +46,14 @@ int find_sysv_segment(const struct parts *parts)
     return parts->identity.key ? shmget(parts->identity.key, 0, 0) : -1;
 }
 
+size_t count_parts(const struct parts *parts)
+{
+    return count_bells(parts) + (find_sysv_segment(parts) >= 0);
+}
+
 bool parts_are_gone(const struct parts *parts)
 {
-    return access(anchor_path(), F_OK) != 0 && find_sysv_segment(parts) < 0 &&
-           count_bells(parts) == 0;
+    return !anchor_exists() && count_parts(parts) == 0;
 }
 
 /* A line of the table starts with the key, and ends with the bytes in memory and in swap. */

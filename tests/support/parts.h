@@ -22,6 +22,9 @@ void delete_bells(const struct parts *parts);
 /* The id of its System V segment, or -1. */
 int find_sysv_segment(const struct parts *parts);
 
+/* Its semaphores and its System V segment. */
+size_t count_parts(const struct parts *parts);
+
 /* Whether its name, its segment and its semaphores have all gone. */
 bool parts_are_gone(const struct parts *parts);
 

@@ -10,8 +10,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* Clear of the numbers that scripts choose, and of those that shells take from 10 up and 63 down.
- */
+/* Clear of the numbers that scripts choose, and those that shells take from 10 up and 63 down. */
 #define LOAN_DESCRIPTOR 40
 
 /* Runs in the tool's memory, and returns only with the reason why there was no exec. */

@@ -15,8 +15,7 @@ extern const struct algorithm library, turnstile, counters, readers_first, write
 
 #define ALGORITHMS 5
 
-/* How many processes have taken their place at the library's lock, behind one that shuts them out.
- */
+/* How many have taken their place at the library's lock, behind one that shuts them out. */
 unsigned library_blocked(void);
 
 #endif

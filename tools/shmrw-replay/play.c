@@ -1,5 +1,4 @@
-/* Playing an order: all arrive, one after another, and then the holders leave until none is left.
- */
+/* Playing an order: all arrive, one after another, and then holders leave until none is left. */
 #include "record.h"
 #include "stage.h"
 

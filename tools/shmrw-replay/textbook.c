@@ -7,26 +7,35 @@
 
 #include "cast.h"
 #include "objects.h"
+#include "system.h"
 
+#include <errno.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+
+struct tally {
+    atomic_int units;
+    atomic_uint posts;
+    atomic_uint in_wait;
+};
 
 struct semaphore {
     struct semaphore *next;
     shmrw_sem_t *handle;
     struct object_name name;
-    atomic_int units;
-    atomic_uint posts;
-    atomic_uint in_wait;
+    struct tally *tally; /* shared */
 };
 
 static struct semaphore *semaphores;
 
 struct semaphore *new_semaphore(const char *role, int value)
 {
-    struct semaphore *semaphore = objects_new_memory(sizeof *semaphore);
+    struct semaphore *semaphore = malloc(sizeof *semaphore);
+    if (!semaphore)
+        give_up(NULL, ENOMEM);
     semaphore->handle = objects_new_semaphore(&semaphore->name, role, (unsigned)value);
-    semaphore->units = value;
+    semaphore->tally = objects_new_memory(sizeof *semaphore->tally);
+    semaphore->tally->units = value;
     semaphore->next = semaphores;
     semaphores = semaphore;
     return semaphore;
@@ -39,16 +48,16 @@ int *new_variable(void)
 
 void P(struct semaphore *semaphore)
 {
-    semaphore->in_wait++;
+    semaphore->tally->in_wait++;
     actor_require(shmrw_sem_wait(semaphore->handle));
-    semaphore->in_wait--;
-    semaphore->units--;
+    semaphore->tally->in_wait--;
+    semaphore->tally->units--;
 }
 
 void V(struct semaphore *semaphore)
 {
-    semaphore->units++;
-    semaphore->posts++;
+    semaphore->tally->units++;
+    semaphore->tally->posts++;
     actor_require(shmrw_sem_post(semaphore->handle));
 }
 
@@ -56,13 +65,13 @@ static unsigned all_posts(void)
 {
     unsigned posts = 0;
     for (const struct semaphore *semaphore = semaphores; semaphore; semaphore = semaphore->next)
-        posts += semaphore->posts;
+        posts += semaphore->tally->posts;
     return posts;
 }
 
 static unsigned blocked_on(const struct semaphore *semaphore)
 {
-    if (semaphore->in_wait == 0 || semaphore->units > 0)
+    if (semaphore->tally->in_wait == 0 || semaphore->tally->units > 0)
         return 0;
     struct shmrw_snapshot *snapshot = objects_status(&semaphore->name);
     unsigned blocked = 0;

@@ -116,8 +116,7 @@ static int spawn_sleepers(shmrw_t *lock)
     return spawned[1] < 0;
 }
 
-/* Such a child shares its parent's memory until exec, which neither ends the hold nor extends it.
- */
+/* Such a child shares its parent's memory until exec, which neither ends nor extends the hold. */
 void spawned_children(void)
 {
     CHECK(prctl(PR_SET_CHILD_SUBREAPER, 1) == 0);

@@ -1,6 +1,6 @@
 #include "cast.h"
 
-#include "census.h"
+#include "inside.h"
 
 #include <fcntl.h>
 #include <signal.h>
@@ -200,8 +200,7 @@ static bool may_hold_to_write(const struct player *suspect)
         if (player != suspect && referee_activity(player->seat).doing == DOING_HOLD)
             return false;
     }
-    struct identity named;
-    return referee_activity(suspect->seat).doing != DOING_ACQUIRE || !census_identify(&named) ||
+    return referee_activity(suspect->seat).doing != DOING_ACQUIRE || !anchor_exists() ||
            is_holding(suspect->pid);
 }
 

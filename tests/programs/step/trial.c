@@ -1,7 +1,7 @@
 #include "trial.h"
 
 #include "cast.h"
-#include "census.h"
+#include "parts.h"
 
 #include <string.h>
 
@@ -19,7 +19,7 @@ static struct trial {
     struct tracee tracee;
 
     /* Every lock that has had the name. */
-    struct identity locks[8];
+    struct parts locks[8];
     unsigned lock_count;
 
     /* What the victim's death may have done to the semaphore's count. */
@@ -35,11 +35,11 @@ static void play(const char *script);
 static bool name_is_taken(void)
 {
     CHECK(trial.lock_count < COUNT_OF(trial.locks));
-    if (!census_identify(&trial.locks[trial.lock_count]))
+    if (!anchor_exists())
         return false;
-    if (trial.lock_count == 0 ||
-        trial.locks[trial.lock_count].id != trial.locks[trial.lock_count - 1].id)
-        trial.lock_count++;
+    const struct parts named = find_parts();
+    if (trial.lock_count == 0 || named.identity.id != trial.locks[trial.lock_count - 1].identity.id)
+        trial.locks[trial.lock_count++] = named;
     return true;
 }
 
@@ -48,8 +48,8 @@ static void check_nothing_is_left(void)
     if (name_is_taken())
         FAIL("litter: the name outlasts an unlink");
     for (unsigned i = 0; i < trial.lock_count; i++)
-        if (census_count(&trial.locks[i]) > 0)
-            FAIL("litter: %u objects outlast an unlink", census_count(&trial.locks[i]));
+        if (count_parts(&trial.locks[i]) > 0)
+            FAIL("litter: %zu objects outlast an unlink", count_parts(&trial.locks[i]));
 }
 
 /* Progress */

@@ -1,6 +1,6 @@
 #include "arena.h"
 
-#include "census.h"
+#include "parts.h"
 #include "worker.h"
 
 #include <signal.h>
@@ -105,19 +105,19 @@ static bool has_worked_since(unsigned seat, unsigned before)
 }
 
 /* Another kill might free a lock that is stuck, so progress is checked while there are none. */
-static void check_calm(const struct identity *identity)
+static void check_calm(const struct parts *parts)
 {
     for (unsigned seat = 0; seat < WORKERS; seat++) {
         const unsigned before = referee_calls_completed(seat);
         AWAIT(has_worked_since(seat, before));
     }
-    const unsigned objects = census_count(identity);
-    if (objects > SLOTS + (identity->backend == BACKEND_SYSV))
-        FAIL("litter: %u objects, for %d slots", objects, SLOTS);
+    const size_t objects = count_parts(parts);
+    if (objects > SLOTS + (parts->identity.backend == BACKEND_SYSV))
+        FAIL("litter: %zu objects, for %d slots", objects, SLOTS);
     score->calms++;
 }
 
-static void wind_up(const struct identity *identity)
+static void wind_up(const struct parts *parts)
 {
     for (unsigned seat = 0; seat < WORKERS; seat++)
         kill_worker(seat);
@@ -129,7 +129,7 @@ static void wind_up(const struct identity *identity)
     score->recoveries += taken->recoveries;
     free(taken);
     OK(shmrw_unlink(lock_name(), 0));
-    EQUAL(census_count(identity), 0);
+    EQUAL(count_parts(parts), 0);
 }
 
 void arena_run(struct score *shared_score, uint64_t seed)
@@ -143,8 +143,7 @@ void arena_run(struct score *shared_score, uint64_t seed)
     referee_take_seat(2 * WORKERS);
     lock = open_lock(SHMRW_EXCL, &(struct shmrw_options){SLOTS, .data_size = STAMP_SHORTEST,
                                                          .data_capacity = LONGEST_VALUE});
-    struct identity identity;
-    CHECK(census_identify(&identity));
+    const struct parts parts = find_parts();
     for (unsigned seat = 0; seat < WORKERS; seat++)
         hire(seat);
     for (unsigned round = 1; score->kills_left-- > 0; round++) {
@@ -153,8 +152,8 @@ void arena_run(struct score *shared_score, uint64_t seed)
         else
             replace_worker(choose_target());
         if (round % KILLS_BETWEEN_CALMS == 0)
-            check_calm(&identity);
+            check_calm(&parts);
     }
-    check_calm(&identity);
-    wind_up(&identity);
+    check_calm(&parts);
+    wind_up(&parts);
 }
