@@ -21,7 +21,9 @@ $(TEST_PROGRAMS): $(BUILD)/tests/%: \
 
 test-programs: all $(TEST_PROGRAMS)
 
-test: test-programs ## run the tests; TESTS=tests/FILE.bats picks some
+test: ## run the tests; TESTS=tests/FILE.bats picks some
+	@echo 'Building the tests.'
+	@$(MAKE) -s $(if $(filter -j%,$(MAKEFLAGS)),,-j$$(nproc)) test-programs
 	@BUILD='$(abspath $(BUILD))' CC='$(CC)' CFLAGS='$(CFLAGS)' LDFLAGS='$(LDFLAGS)' tests/run $(TESTS)
 
 demo: all ## watch readers and writers share data, keep their order, and survive a kill

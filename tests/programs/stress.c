@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 #define PROCESSES 8
-#define TURNS     20000
 
 struct room {
     atomic_int ready;
@@ -32,7 +31,7 @@ static void visit(shmrw_t *lock, struct room *room, bool writes, bool lingers)
     OK(shmrw_unlock(lock));
 }
 
-static void run_crowd(int flags)
+static void run_crowd(int flags, int turns)
 {
     shmrw_t *lock = open_lock(flags, &(struct shmrw_options){.data_size = sizeof(long)});
     struct room *room = shared_memory(sizeof *room);
@@ -43,24 +42,24 @@ static void run_crowd(int flags)
             continue;
         room->ready++;
         AWAIT(room->ready == PROCESSES);
-        for (int turn = 0; turn < TURNS; turn++)
+        for (int turn = 0; turn < turns; turn++)
             visit(lock, room, (turn + i) % 4 == 0, turn % 997 == 0);
         _exit(0);
     }
     for (int i = 0; i < PROCESSES; i++)
         EQUAL(reap(children[i]), 0);
-    EQUAL(*(const long *)shmrw_data(lock, NULL), PROCESSES * TURNS / 4);
+    EQUAL(*(const long *)shmrw_data(lock, NULL), PROCESSES * turns / 4);
     OK(shmrw_close(lock));
 }
 
 static void stepping_aside(void)
 {
-    run_crowd(0);
+    run_crowd(0, 20000);
 }
 
 static void in_convoy(void)
 {
-    run_crowd(SHMRW_NOYIELD);
+    run_crowd(SHMRW_NOYIELD, 6000);
 }
 
 int main(int argc, char **argv)

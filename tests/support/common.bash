@@ -14,7 +14,7 @@ bats_require_minimum_version 1.8.0
 source "${BASH_SOURCE[0]%/*}/objects.bash"
 
 common_setup() {
-    ROOT=$(cd "${BASH_SOURCE[0]%/*}/../.." && pwd)
+    ROOT=${BASH_SOURCE[0]%/tests/support/*}
     export ROOT BUILD=${BUILD:-$ROOT/build} KIND=${KIND:-posix}
     export LOCK=${RUN_PREFIX:-test}-$$-
     PATH=$BUILD:$BUILD/tests:$PATH
@@ -26,10 +26,10 @@ common_setup() {
 }
 
 common_teardown() {
-    local pid anchor running
-    running=" $(jobs -p | tr '\n' ' ')"
+    local pid anchor running=
+    ((${#STARTED[@]} == 0)) || running=$(jobs -p)
     for pid in "${STARTED[@]}"; do
-        [[ $running == *" $pid "* ]] || continue
+        [[ " ${running//$'\n'/ } " == *" $pid "* ]] || continue
         kill -KILL "$pid" 2>/dev/null || true
         wait "$pid" 2>/dev/null || true
     done

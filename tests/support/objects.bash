@@ -22,16 +22,15 @@ own_keys() {
         while read -r key; do printf '0x%08x\n' $((key & 0xffffffff)); done
 }
 
-# Removes whatever stands under this path, and the objects that it leads to, however damaged.
+# Removes whatever stands under this path, and the objects that it leads to, however damaged. Most
+# tests end with this, so it starts few processes: one od gives both the key and the id.
 purge_anchor() {
-    local id key
+    local key=00000000 id=none
     if [[ -f $1 && ! -L $1 ]]; then
-        id=$(anchor_id "$1")
-        key=$(anchor_key "$1")
-        [[ -z $id ]] || rm -f /dev/shm/*shmrw-"$id"-*
-        [[ ${key:-0x00000000} == 0x00000000 ]] || ipcrm -M "$key" 2>/dev/null || true
+        read -r -d '' _ key _ _ _ id < <(exec od -An -j24 -N16 -tx4 -tx8 -- "$1" 2>/dev/null) || true
     fi
-    rm -rf -- "$1"
+    [[ ${key:-00000000} == 00000000 ]] || ipcrm -M "0x$key" 2>/dev/null || true
+    rm -rf -- "$1" /dev/shm/*shmrw-"${id:-none}"-*
 }
 
 # This run's locks, and the caller's semaphores and segments that belong to no lock.
