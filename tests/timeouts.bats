@@ -10,8 +10,10 @@ with_false_wall_clock() {
         skip "musl sleeps by the wall clock, and libfaketime is built for glibc"
     need_command faketime
     echo +0 >offset
-    FAKETIME_TIMESTAMP_FILE=$PWD/offset FAKETIME_NO_CACHE=1 FAKETIME_DONT_FAKE_MONOTONIC=1 \
-        ASAN_OPTIONS=verify_asan_link_order=0 faketime -f +0 env -u FAKETIME "$@"
+    # If ASan's malloc reads the clock, libfaketime calls malloc again as it starts, and deadlocks.
+    ASAN_OPTIONS=verify_asan_link_order=0:allocator_release_to_os_interval_ms=-1 \
+        FAKETIME_TIMESTAMP_FILE=$PWD/offset FAKETIME_NO_CACHE=1 FAKETIME_DONT_FAKE_MONOTONIC=1 \
+        faketime -f +0 env -u FAKETIME "$@"
 }
 
 # bats test_tags=once
