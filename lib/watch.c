@@ -43,13 +43,14 @@ static bool clear_if_dead(struct shmrw_handle *handle, struct sighting other)
     return other.word && slot_adopt(handle, other.index) == FATE_CLEARED;
 }
 
+/* A long queue is swept more seldom, so that sweeping takes no more probes than watching does. */
 static void stand_watch(struct shmrw_handle *handle, int64_t now)
 {
     struct state *state = handle_state(handle);
     state->watched_at = now;
-    if (within(WATCH_DOZE, state->swept_at, now))
-        return;
     const unsigned reach = segment_reach(&handle->segment);
+    if (within(WATCH_DOZE, state->swept_at, now) || within(reach * WATCH_NAP, state->swept_at, now))
+        return;
     for (unsigned i = 0; i < reach; i++)
         clear_if_dead(handle, (struct sighting){i, handle_slot(handle, i)->word});
     state->swept_at = now;
