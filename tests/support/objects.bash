@@ -38,7 +38,7 @@ stray_objects() {
     local anchor owned=(-e '^$')
     for anchor in /dev/shm/shmrw.*; do
         [[ $anchor != /dev/shm/shmrw."$RUN_PREFIX"-* ]] || echo "$anchor"
-        [[ ! -f $anchor ]] || owned+=(-e "-$(anchor_id "$anchor")-" -e "^$(anchor_key "$anchor")\$")
+        [[ ! -f $anchor || ! -r $anchor ]] || owned+=(-e "-$(anchor_id "$anchor")-" -e "^$(anchor_key "$anchor")\$")
     done
     { find /dev/shm -maxdepth 1 -user "$UID" -name '*shmrw-*' ! -name 'shmrw.*' && own_keys; } |
         grep -v "${owned[@]}" || true
