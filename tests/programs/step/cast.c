@@ -158,6 +158,8 @@ static bool is_settled(const struct player *player)
     const struct activity activity = referee_activity(player->seat);
     if (!(activity.patient || activity.doing == DOING_NAME) || !is_asleep(player))
         return false;
+    if (!player->desk->busy) /* it has finished just now, and sleeps until its next part */
+        return false;
     if (activity.doing == DOING_ACQUIRE && !activity.queued)
         referee_watch_queue();
     return true;
