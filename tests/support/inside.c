@@ -26,12 +26,22 @@ static int open_anchor(void)
     return fd;
 }
 
+bool read_anchor_if_any(struct header *header)
+{
+    const int fd = open(anchor_path(), O_RDONLY | O_CLOEXEC);
+    if (fd < 0) {
+        EXPECT(errno, ENOENT);
+        return false;
+    }
+    EQUAL(read(fd, header, sizeof *header), sizeof *header);
+    close(fd);
+    return true;
+}
+
 struct header read_anchor(void)
 {
     struct header header;
-    const int fd = open_anchor();
-    EQUAL(read(fd, &header, sizeof header), sizeof header);
-    close(fd);
+    CHECK(read_anchor_if_any(&header));
     return header;
 }
 

@@ -9,6 +9,7 @@ const char *anchor_path(void);
 bool anchor_exists(void);
 
 struct header read_anchor(void);
+bool read_anchor_if_any(struct header *header); /* for when another may be removing it */
 void write_anchor(const struct header *header);
 
 /* Locks a byte of the anchor, as a participant would, until the descriptor is closed. */

@@ -25,7 +25,7 @@ static void check_not_created(const struct shmrw_options *options, int error)
 {
     shmrw_t *lock = NULL;
     EXPECT(shmrw_open(&lock, lock_name(), create_flags(), options), error);
-    CHECK(access(anchor_path(), F_OK) != 0);
+    CHECK(!anchor_exists());
 }
 
 /* An actor that can open nothing more still waits, is let in, wakes others and outlives them. */
@@ -106,7 +106,7 @@ void small_files(void)
     const int error = shmrw_open(&lock, lock_name(), create_flags(), NULL);
     set_limit(RLIMIT_FSIZE, usual);
     EXPECT(error, EFBIG);
-    CHECK(access(anchor_path(), F_OK) != 0);
+    CHECK(!anchor_exists());
 }
 
 /* Even to read a hole raises SIGBUS once the file system is full. Needs a mount namespace. */

@@ -35,9 +35,10 @@ static void play(const char *script);
 static bool name_is_taken(void)
 {
     CHECK(trial.lock_count < COUNT_OF(trial.locks));
-    if (!anchor_exists())
+    struct header header;
+    if (!read_anchor_if_any(&header))
         return false;
-    const struct parts named = find_parts();
+    const struct parts named = {header.identity};
     if (trial.lock_count == 0 || named.identity.id != trial.locks[trial.lock_count - 1].identity.id)
         trial.locks[trial.lock_count++] = named;
     return true;
