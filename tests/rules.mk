@@ -21,7 +21,7 @@ $(TEST_PROGRAMS): $(BUILD)/tests/%: \
 
 test-programs: all $(TEST_PROGRAMS)
 
-test: ## run the tests; TESTS=tests/FILE.bats picks some
+test: all ## run the tests; TESTS=tests/FILE.bats picks some
 	@echo 'Building the tests.'
 	@$(MAKE) -s $(if $(filter -j%,$(MAKEFLAGS)),,-j$$(nproc)) test-programs
 	@BUILD='$(abspath $(BUILD))' CC='$(CC)' CFLAGS='$(CFLAGS)' LDFLAGS='$(LDFLAGS)' tests/run $(TESTS)
