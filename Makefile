@@ -38,7 +38,10 @@ LIBS = -lrt $(LDLIBS)
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
-LIB_SOURCES := $(sort $(wildcard lib/*.c))
+# The library's layers, from the top. Each uses only those after it.
+LIB_LAYERS := api protocol segment os
+LIB_SOURCES := $(sort $(wildcard $(LIB_LAYERS:%=lib/%/*.c)))
+LIB_HEADERS := $(wildcard $(LIB_LAYERS:%=lib/%/*.h)) include/shmrw.h
 LIBRARIES := $(addprefix $(BUILD)/,libshmrw.a $(SHARED) $(SONAME) libshmrw.so)
 
 # A tool is tools/NAME.c, or a directory tools/NAME/, and draws on tools/common/.
@@ -57,10 +60,10 @@ $(BUILD)/obj/%.o: %.c
 	@mkdir -p $(@D)
 	$(COMPILE) -MMD -MP -c -o $@ $<
 
-# The library is compiled as one unit: lib/internal.h says why.
-$(BUILD)/obj/libshmrw.o: $(LIB_SOURCES) $(wildcard lib/*.h) include/shmrw.h
+# The library is compiled as one unit: lib/os/internal.h says why.
+$(BUILD)/obj/libshmrw.o: $(LIB_SOURCES) $(LIB_HEADERS)
 	@mkdir -p $(@D)
-	printf '#include "%s"\n' $(notdir $(LIB_SOURCES)) >$(@:.o=.c)
+	printf '#include "%s"\n' $(LIB_SOURCES:lib/%=%) >$(@:.o=.c)
 	$(COMPILE) -DINTERNAL=static -fPIC -fvisibility=default -fno-semantic-interposition -c -o $@ $(@:.o=.c)
 
 $(BUILD)/libshmrw.a: $(BUILD)/obj/libshmrw.o
@@ -165,6 +168,6 @@ help: ## list these targets
 	@echo 'To install: DESTDIR PREFIX BINDIR LIBDIR INCLUDEDIR DATADIR MANDIR PKGCONFIGDIR COMPLETIONDIR'
 	@echo '            (or prefix, libdir and the other GNU spellings) INSTALL LDCONFIG'
 
-include tests/rules.mk $(wildcard tests/*/rules.mk)
+include tests/rules.mk $(wildcard tests/*/rules.mk tests/*/*/rules.mk)
 
 -include $(shell test ! -d $(BUILD)/obj || find $(BUILD)/obj -name '*.d')

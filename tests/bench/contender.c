@@ -1,6 +1,6 @@
 #include "contender.h"
 
-#include "crew.h"
+#include "workers.h"
 
 #include <fcntl.h>
 #include <pthread.h>

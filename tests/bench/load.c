@@ -30,8 +30,8 @@ static inline void poke(_Atomic uint64_t *counter, uint64_t value)
     atomic_store_explicit(counter, value, memory_order_relaxed);
 }
 
-static inline uint64_t take_turn(const struct crew *crew, bool writes, uint64_t seed,
-                                 unsigned steps)
+static inline uint64_t join_and_enter(const struct crew *crew, bool writes, uint64_t seed,
+                                      unsigned steps)
 {
     struct stage *stage = crew->stage;
     const struct contender *contender = crew->contender;
@@ -63,7 +63,7 @@ static inline void keep_locking(const struct crew *crew, struct member *self,
             seed = work(seed, STEPS_OUTSIDE);
         const bool writes = mixed ? (seed >> 33) % 100 < percent : percent > 0;
         const int64_t start = timed ? now() : 0;
-        seed = take_turn(crew, writes, seed, mixed ? STEPS_INSIDE : 0);
+        seed = join_and_enter(crew, writes, seed, mixed ? STEPS_INSIDE : 0);
         const int64_t took = timed ? now() - start : 0;
         if (timed && took > self->result)
             self->result = took;
@@ -126,8 +126,8 @@ static void start_load(struct crew *crew, const struct contender *contender,
     must_call(sched_setaffinity(0, sizeof allowed, &allowed), "sched_setaffinity");
     crew_start(crew);
     if (load->idle_handles) {
-        const struct member *keeper = crew_add(crew, keep_idle_handles, load);
-        for (int waited = 0; !keeper->result && waited < 10000; waited++)
+        const struct member *supervisor = crew_add(crew, keep_idle_handles, load);
+        for (int waited = 0; !supervisor->result && waited < 10000; waited++)
             sleep_for(MILLISECOND);
     }
 }

@@ -2,7 +2,7 @@
 #ifndef BENCH_MEASURE_H
 #define BENCH_MEASURE_H
 
-#include "crew.h"
+#include "workers.h"
 
 struct load {
     unsigned processes;

@@ -3,7 +3,7 @@
 
 CXX_TEST_FLAGS = $(BASE_CPPFLAGS) -iquote tests/support $(CPPFLAGS) -pthread -Wall -Wextra \
 	$(CXXFLAGS) $(filter -fsanitize% -fno-sanitize%,$(CFLAGS))
-CXX_TEST_SOURCES := $(wildcard tests/cxx/*.cpp) tests/support/check.c tests/support/scene.c \
+CXX_TEST_SOURCES := $(wildcard tests/cxx/*.cpp) tests/support/check.c tests/support/fixture.c \
 	$(LIB_SOURCES)
 
 $(BUILD)/obj/cxx/%.c.o: %.c

@@ -2,7 +2,7 @@
 #include <shmrw.hpp>
 
 extern "C" {
-#include "scene.h"
+#include "fixture.h"
 }
 
 #include <csignal>

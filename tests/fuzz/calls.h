@@ -1,9 +1,9 @@
-/* Read before the library's source, this puts it in the world of world.h. */
+/* Read before the library's source, this puts it in the world of fake_system.h. */
 #ifndef TESTS_FUZZ_CALLS_H
 #define TESTS_FUZZ_CALLS_H
 
-#include "ledger.h"
-#include "world.h"
+#include "fake_system.h"
+#include "resources.h"
 
 #include <sched.h>
 #include <sys/mman.h>
@@ -16,13 +16,13 @@
 #define shmat(shmid, address, flags) world_shmat(shmid, flags)
 #define shmdt(address)               world_unmap(address)
 
-#define clock_gettime(clock, time)        ((void)(clock), world_time(time))
-#define nanosleep(span, left)             world_pause(span)
-#define sem_clockwait(bell, clock, until) world_wait(bell, until)
-#define sem_timedwait(bell, until)        world_wait(bell, until)
-#define sched_yield()                     world_pause(&(struct timespec){0})
+#define clock_gettime(clock, time)            ((void)(clock), world_time(time))
+#define nanosleep(span, left)                 world_pause(span)
+#define sem_clockwait(wake_sem, clock, until) world_wait(wake_sem, until)
+#define sem_timedwait(wake_sem, until)        world_wait(wake_sem, until)
+#define sched_yield()                         world_pause(&(struct timespec){0})
 
 #define linkat(from_directory, from, directory, file, flags)                                       \
-    (ledger_note_file(file), linkat(from_directory, from, directory, file, flags))
+    (resources_note_file(file), linkat(from_directory, from, directory, file, flags))
 
 #endif

@@ -20,8 +20,8 @@ $(BUILD)/fuzz/libshmrw.o: $(BUILD)/obj/libshmrw.o $(wildcard tests/fuzz/*.h)
 	@mkdir -p $(@D)
 	$(FUZZ_COMPILE) -DINTERNAL=static -include tests/fuzz/calls.h -c -o $@ $(<:.o=.c)
 
-$(BUILD)/fuzz/segment: tests/fuzz/segment.c tests/fuzz/world.c $(BUILD)/fuzz/libshmrw.o \
-	$(addprefix tests/support/,check.c ledger.c scene.c)
+$(BUILD)/fuzz/segment: tests/fuzz/segment.c tests/fuzz/fake_system.c $(BUILD)/fuzz/libshmrw.o \
+	$(addprefix tests/support/,check.c resources.c fixture.c)
 $(BUILD)/fuzz/numbers: tests/fuzz/numbers.c tools/common/number.c tests/support/check.c
 
 $(BUILD)/fuzz/segment $(BUILD)/fuzz/numbers:

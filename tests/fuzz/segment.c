@@ -3,10 +3,10 @@
  * damage to the bytes, before open, between calls, and while a call sleeps. Any result will do, but
  * no call may leave its mapping, overstay, or leak.
  */
-#include "layout.h"
-#include "ledger.h"
-#include "scene.h"
-#include "world.h"
+#include "fake_system.h"
+#include "fixture.h"
+#include "resources.h"
+#include "segment/layout.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -23,7 +23,7 @@ static const uint8_t *script;
 static const uint8_t *script_end;
 
 static char name[32];
-static int anchor;
+static int lockfile;
 static unsigned char *sysv_segment; /* NULL for POSIX */
 static shmrw_t *locks[HANDLES];
 static shmrw_sem_t *sems[HANDLES];
@@ -50,7 +50,7 @@ static void poke(size_t offset, size_t width, uint64_t number)
     if (sysv_segment && (offset >= sizeof(struct header) || take(1) % 8 == 7))
         memcpy(sysv_segment + offset, &number, width);
     else
-        EQUAL(pwrite(anchor, &number, width, (off_t)offset), width);
+        EQUAL(pwrite(lockfile, &number, width, (off_t)offset), width);
 }
 
 /* Mostly where the fields are: the header, both ends of the state, and the first slots. */
@@ -75,8 +75,8 @@ static void plant_participant(void)
     const uint64_t ticket = take(1) % 4;
     poke(AT(slots) + index * sizeof(struct slot), sizeof(uint64_t),
          ticket << WORD_TICKET_SHIFT | take(1) % (1 << WORD_TICKET_SHIFT));
-    POKE(state.reach, HANDLES + 1);
-    POKE(state.drawn, ticket);
+    POKE(state.high_water, HANDLES + 1);
+    POKE(state.last_ticket, ticket);
     POKE(state.served, 0);
 }
 
@@ -87,7 +87,7 @@ static void damage(void)
         plant_participant();
     } else if (choice < 5) {
         /* The lengths. */
-        const size_t offset = ONE_OF(AT(state.change), AT(state.committed), AT(state.secured));
+        const size_t offset = ONE_OF(AT(state.change), AT(state.committed), AT(state.allocated));
         poke(offset, sizeof(uint64_t), take_number());
     } else {
         const size_t width = ONE_OF(1, 2, 4, 8);
@@ -108,7 +108,7 @@ static void resize_if_closed(void)
     for (size_t i = 0; i < HANDLES; i++)
         if (locks[i] || sems[i])
             return;
-    CHECK(ftruncate(anchor, (off_t)take(ONE_OF(1, 2, 3))) == 0);
+    CHECK(ftruncate(lockfile, (off_t)take(ONE_OF(1, 2, 3))) == 0);
 }
 
 static void view(void)
@@ -220,8 +220,8 @@ static void create(void)
     char path[64];
     struct header header;
     (void)snprintf(path, sizeof path, "/dev/shm/shmrw.%s", name);
-    anchor = open(path, O_RDWR);
-    EQUAL(read(anchor, &header, sizeof header), sizeof header);
+    lockfile = open(path, O_RDWR);
+    EQUAL(read(lockfile, &header, sizeof header), sizeof header);
     sysv_segment = flags & SHMRW_SYSV ? shmat(shmget(header.identity.key, 0, 0), NULL, 0) : NULL;
     CHECK((intptr_t)sysv_segment != -1);
 }
@@ -231,7 +231,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *input, size_t size)
 {
     if (!*name) {
         (void)snprintf(name, sizeof name, "fuzz-%d", (int)getpid());
-        ledger_begin();
+        resources_begin();
     }
     script = input;
     script_end = input + size;
@@ -242,10 +242,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *input, size_t size)
         take_step();
     for (size_t i = 0; i < HANDLES; i++)
         close_handle(i);
-    close(anchor);
+    close(lockfile);
     if (sysv_segment)
         shmdt(sysv_segment);
-    ledger_sweep();
+    resources_sweep();
     EQUAL(world_mappings(), 1); /* the page by which the library notices a fork */
     return 0;
 }

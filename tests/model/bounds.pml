@@ -30,7 +30,7 @@
 #ifndef OPENING /* start without a slot; and after its death, a new process claims the same one */
 #define OPENING 0
 #endif
-#ifndef PARKING /* sleep on a bell; without this, nothing is announced and the waiters poll */
+#ifndef PARKING /* sleep on a wake semaphore; without this, nothing is announced and the waiters poll */
 #define PARKING 0
 #endif
 #ifndef DOZING /* also await its leader */
@@ -50,5 +50,5 @@
 #define CYCLES 0
 #endif
 
-/* With bells and without deaths, a sleep ends only by a ring or by giving up. */
+/* With wake semaphores and without deaths, a sleep ends only by a ring or by giving up. */
 #define POLLING (DEATHS > 0 || !PARKING)

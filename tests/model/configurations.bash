@@ -9,7 +9,7 @@ configuration second-turns PROCESSES=3 TURNS=4 DEATHS=1 PRUNING
 configuration slot-reuse PROCESSES=3 TURNS=3 DEATHS=2 OPENING
 configuration tries PROCESSES=3 TURNS=3 DEATHS=2 TRIES
 configuration stores PROCESSES=3 TURNS=3 DEATHS=2 STORES SINGLE_FILE
-configuration deaths-with-bells PROCESSES=3 TURNS=3 DEATHS=1 PARKING DOZING NO_HINTS SINGLE_FILE
+configuration deaths-with-sleepers PROCESSES=3 TURNS=3 DEATHS=1 PARKING DOZING NO_HINTS SINGLE_FILE
 
 # Wake-ups, with no polling to hide one that is lost.
 configuration wake-timeouts PROCESSES=3 TURNS=3 PARKING TIMEOUTS NO_HINTS

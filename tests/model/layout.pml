@@ -1,11 +1,11 @@
-/* lib/layout.h and lib/handle.h. Process i has slot i, so `me` stands for handle->index. */
+/* lib/segment/layout.h and lib/protocol/handle.h. Process i has slot i, so `me` stands for handle->index. */
 
 #define STAGE_ARRIVING 1
 #define STAGE_WAITING  2
 #define STAGE_HOLDING  3
 
 #define WORD_STAGE  3
-#define WORD_RISKY  4
+#define WORD_MARK_ON_DEATH  4
 #define WORD_READER 8
 
 #define word_stage(word)       ((word) & WORD_STAGE)
@@ -22,10 +22,10 @@
 #define ACCESS_WRITE_SAFELY 3
 
 typedef LockState {
-    byte drawn;
+    byte last_ticket;
     byte served;
     byte readers;
-    byte reach = (OPENING -> 0 : PROCESSES);
+    byte high_water = (OPENING -> 0 : PROCESSES);
     bool marked;
     bool committed;
 }
@@ -43,7 +43,7 @@ typedef Sighting {
 
 typedef View {
     Sighting blocker;
-    Sighting leader;
+    Sighting predecessor;
 }
 
 LockState state;
@@ -55,7 +55,7 @@ bool value_torn;
 bool spare_torn;
 
 /* What the kernel keeps. */
-byte bells[PROCESSES];       /* the count of each slot's semaphore */
+byte wake_sems[PROCESSES];       /* the count of each slot's semaphore */
 byte byte_locker[PROCESSES]; /* 1 + the process that has pinned or seized each slot's byte */
 
 #define view views[me]
@@ -64,21 +64,21 @@ byte byte_locker[PROCESSES]; /* 1 + the process that has pinned or seized each s
 #define my_word slots[me].word
 
 /* Once it has reached the last slot it never changes, so that reading it takes no step. */
-inline segment_reach() {
+inline segment_high_water() {
 #if OPENING
-    IF(state.reach < PROCESSES)
+    IF(state.high_water < PROCESSES)
         STEP
     END;
 #endif
-    reach = state.reach
+    high_water = state.high_water
 }
 
-inline forget(sighting) {
-    sighting.index = 0;
-    sighting.word = 0
+inline forget(observed) {
+    observed.index = 0;
+    observed.word = 0
 }
 
 inline forget_view() {
     forget(view.blocker);
-    forget(view.leader)
+    forget(view.predecessor)
 }

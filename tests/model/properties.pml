@@ -108,7 +108,7 @@ inline on_value_write() {
 #define about_to_wake(i)  ((asleep & BIT(i)) && sleep_ends(i))
 #define at_rest           (!calling && !ANY(about_to_wake))
 #define sleeps_in_vain(i) ((asleep & BIT(i)) && !ahead[i])
-#define dozes_unled(i)    ((asleep & dozing & BIT(i)) && !is_waiting(views[i].leader.index))
+#define dozes_unled(i)    ((asleep & dozing & BIT(i)) && !is_waiting(views[i].predecessor.index))
 #define is_waiting(i)     (wants[i] && !(holders & BIT(i)))
 
 #define deadlocked   (POLLING && at_rest && ANY(sleeps_in_vain))

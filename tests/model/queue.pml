@@ -1,4 +1,4 @@
-/* lib/queue.c. A function that returns a truth value leaves it in `yes`. */
+/* lib/protocol/queue.c. A function that returns a truth value leaves it in `yes`. */
 
 #define make_word(ticket, reader, stage) ((ticket) << 4 | (reader) * WORD_READER | (stage))
 #define with_stage(word, stage)          (((word) & ~WORD_STAGE) | (stage))
@@ -41,9 +41,9 @@ inline prune_readers() {
 }
 
 inline listed_reader_blocks() {
-    segment_reach();
-    STEP; bits = state.readers & (BIT(reach) - 1) & ~BIT(me);
-    reach = 0;
+    segment_high_water();
+    STEP; bits = state.readers & (BIT(high_water) - 1) & ~BIT(me);
+    high_water = 0;
     FOR(i, PROCESSES)
         IF(bits & BIT(i))
             STEP; yes = blocks(slots[i].word, my_word);
@@ -57,20 +57,20 @@ inline listed_reader_blocks() {
 inline move_back(new_word) {
     publish(new_word);
     word = 0;
-    park_announce(me, EVENT_EXIT)
+    wakeup_announce(me, EVENT_EXIT)
 }
 
 inline queue_join() {
-    word = state.drawn; /* in the step that begins the call */
+    word = state.last_ticket; /* in the step that begins the call */
     IF(access == ACCESS_READ)
         publish(make_word(word, true, STAGE_ARRIVING));
         word = 0;
         list_reader(me);
-        STEP; word = make_word(state.drawn, true, STAGE_ARRIVING)
+        STEP; word = make_word(state.last_ticket, true, STAGE_ARRIVING)
     ELSE
         publish(make_word(word + 1, false, STAGE_ARRIVING));
         word = 0;
-        STEP; state.drawn++; word = make_word(state.drawn, false, STAGE_ARRIVING)
+        STEP; state.last_ticket++; word = make_word(state.last_ticket, false, STAGE_ARRIVING)
     END_ELSE;
     on_arrival(access);
     access = 0;
@@ -80,7 +80,7 @@ inline queue_join() {
     word = 0
 }
 
-inline queue_plainly_clear() {
+inline queue_clear_by_hints() {
     STEP;
     if
     :: my_word & WORD_READER -> yes = state.served >= word_ticket(my_word)
@@ -119,10 +119,10 @@ inline keep_blocker() {
 /* Only dozing and probing have a use for the leader. */
 #define LEADERS (DOZING || DEATHS)
 
-inline queue_look() {
+inline queue_scan() {
     forget_view();
-    segment_reach();
-    FOR(i, reach)
+    segment_high_water();
+    FOR(i, high_water)
         IF(i != me)
             STEP;
             IF(blocks(slots[i].word, my_word))
@@ -130,30 +130,30 @@ inline queue_look() {
             END;
             IF(LEADERS && word_stage(slots[i].word) == STAGE_WAITING &&
                ranks_before(slots[i].word, i, my_word, me))
-                keep_nearer(view.leader)
+                keep_nearer(view.predecessor)
             END
         END;
     NEXT(i);
-    reach = 0
+    high_water = 0
 }
 
-inline has_moved(sighting) {
-    IF(!yes && sighting.word)
-        STEP; yes = slots[sighting.index].word != sighting.word
+inline has_moved(observed) {
+    IF(!yes && observed.word)
+        STEP; yes = slots[observed.index].word != observed.word
     END
 }
 
-inline queue_look_again() {
+inline queue_rescan() {
     yes = word_stage(view.blocker.word) <= STAGE_ARRIVING;
     has_moved(view.blocker);
-    has_moved(view.leader);
+    has_moved(view.predecessor);
     IF(yes)
         yes = false;
-        queue_look()
+        queue_scan()
     END
 }
 
-inline queue_settle() {
+inline queue_begin_waiting() {
     publish(with_stage(my_word, STAGE_WAITING))
 }
 
@@ -172,7 +172,7 @@ inline queue_enter(flags) {
     on_entry();
     IF(yes)
         yes = false;
-        park_announce(me, EVENT_ENTRY)
+        wakeup_announce(me, EVENT_ENTRY)
     END;
     if
     :: my_word & WORD_READER -> HINT(catch_up_served())
@@ -183,10 +183,10 @@ inline queue_enter(flags) {
 
 inline queue_downgrade() {
     list_reader(me);
-    publish((my_word & ~WORD_RISKY) | WORD_READER);
+    publish((my_word & ~WORD_MARK_ON_DEATH) | WORD_READER);
     on_downgrade();
     note_served(word_ticket(my_word));
-    park_announce(me, EVENT_EXIT)
+    wakeup_announce(me, EVENT_EXIT)
 }
 
 /* Leaving */
@@ -196,20 +196,20 @@ inline queue_leave() {
     word = my_word;
     publish(0); on_exit();
     IF(word & WORD_READER)
-        ANNOUNCEMENT(STEP; yes = state.drawn == word_ticket(word)) /* leave_unawaited */
+        ANNOUNCEMENT(STEP; yes = state.last_ticket == word_ticket(word)) /* leave_unawaited */
     ELSE
         note_served(word_ticket(word))
     END_ELSE;
     word = 0;
     IF(!yes)
-        park_announce(me, EVENT_EXIT)
+        wakeup_announce(me, EVENT_EXIT)
     END;
     yes = false
 }
 
 inline queue_announce(index) {
-    park_announce(index, EVENT_EXIT);
-    park_announce(index, EVENT_ENTRY)
+    wakeup_announce(index, EVENT_EXIT);
+    wakeup_announce(index, EVENT_ENTRY)
 }
 
 inline queue_give_up() {
@@ -219,11 +219,11 @@ inline queue_give_up() {
 
 inline queue_evict(index) {
     IF(word_holds_write(slots[index].word))
-        segment_reach();
-        FOR(i, reach)
+        segment_high_water();
+        FOR(i, high_water)
             list_reader(i);
         NEXT(i);
-        reach = 0
+        high_water = 0
     END;
     STEP; slots[index].word = 0
 }

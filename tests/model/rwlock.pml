@@ -1,16 +1,16 @@
-/* lib/rwlock.c */
+/* lib/api/rwlock.c */
 
-inline take_turn() {
+inline join_and_enter() {
     joining = SINGLE_FILE << me;
     queue_join();
     joining = 0;
-    HINT(queue_plainly_clear());
+    HINT(queue_clear_by_hints());
     IF(!yes)
-        wait_for_turn()
+        wait_for_lock()
     END;
     yes = false;
     IF(!error)
-        queue_enter((wants[me] == ACCESS_WRITE) * WORD_RISKY);
+        queue_enter((wants[me] == ACCESS_WRITE) * WORD_MARK_ON_DEATH);
         on_verdict(state.marked) /* in no step of its own: see on_value_write */
     END
 }

@@ -1,7 +1,7 @@
 /*
  * The lock's protocol in Promela. `make model` checks it with SPIN.
  *
- * queue.pml, wait.pml, watch.pml, park.pml, slot.pml, value.pml and rwlock.pml follow the files of
+ * queue.pml, wait.pml, death_detection.pml, wakeup.pml, slot.pml, value_store.pml and rwlock.pml follow the files of
  * the same names in lib/, function by function. machine.pml says what a step is, and this file has
  * the programs: processes that read, write, store, downgrade, give up, and are killed or stopped at
  * any step, also while they clear up after another.
@@ -29,7 +29,7 @@
  *     processes and four acquisitions, with both, and with downgrades and pruning.
  *
  *     With three processes that join the queue one at a time: stores and two deaths; dozing,
- *     timeouts and downgrades; and bells together with one death.
+ *     timeouts and downgrades; and wake semaphores together with one death.
  *
  * Not modelled:
  *
@@ -61,11 +61,11 @@ byte turns;   /* begun so far */
 byte deaths;  /* so far */
 byte joining; /* with SINGLE_FILE: the set of those in queue_join */
 
-#include "park.pml"
+#include "wakeup.pml"
 #include "queue.pml"
-#include "value.pml"
+#include "value_store.pml"
 #include "slot.pml"
-#include "watch.pml"
+#include "death_detection.pml"
 #include "wait.pml"
 #include "rwlock.pml"
 
@@ -103,13 +103,13 @@ inline die() {
     FOR_ALL(drop_byte);
     joining = joining & ~BIT(me);
     forget_view();
-    access = 0; word = 0; bits = 0; reach = 0; i = 0; adopted = 0; probe = 0;
+    access = 0; word = 0; bits = 0; high_water = 0; i = 0; adopted = 0; probe = 0;
     yes = false; time_is_up = false; error = false
 }
 
 /* Promela has no functions, so the local variables of all the inlines are here. */
 proctype process() {
-    byte access, word, bits, reach, i, adopted, probe;
+    byte access, word, bits, high_water, i, adopted, probe;
     bool yes, time_is_up, error;
 
     atomic {
@@ -132,7 +132,7 @@ end_idle:
             :: STORES -> access = ACCESS_WRITE_SAFELY
             fi;
             on_call();
-            take_turn();
+            join_and_enter();
             IF(!error)
                 use_lock()
             END;

@@ -1,10 +1,10 @@
-/* lib/slot.c */
+/* lib/protocol/slot.c */
 
 /* Whoever has the byte locked is the only one to write the word, so reading it takes no step. */
 inline clear_up(index) {
     IF(word_holds_write(slots[index].word))
         value_recover();
-        IF(slots[index].word & WORD_RISKY)
+        IF(slots[index].word & WORD_MARK_ON_DEATH)
             value_mark()
         END
     END;
@@ -15,12 +15,12 @@ inline clear_up(index) {
 }
 
 /* The three fates. Asking and seizing are one step, since the seizure alone decides. */
-#define is_dead(sighting)          (sighting.word && !byte_locker[sighting.index])
-#define is_alive(sighting)         (byte_locker[sighting.index] == sighting.index + 1)
-#define is_being_cleared(sighting) (!is_dead(sighting) && !is_alive(sighting))
+#define is_dead(observed)          (observed.word && !byte_locker[observed.index])
+#define is_alive(observed)         (byte_locker[observed.index] == observed.index + 1)
+#define is_being_cleared(observed) (!is_dead(observed) && !is_alive(observed))
 
 /* Call in the step that finds the byte free. */
-inline slot_adopt(index) {
+inline slot_recover(index) {
     byte_locker[index] = me + 1;
     clear_up(index);
     STEP; byte_locker[index] = 0;
@@ -29,7 +29,7 @@ inline slot_adopt(index) {
 
 inline slot_claim() {
     byte_locker[me] = me + 1; /* in the step that begins the call */
-    STEP; state.reach = (state.reach > me -> state.reach : me + 1);
+    STEP; state.high_water = (state.high_water > me -> state.high_water : me + 1);
     clear_up(me);
     queue_announce(me)
 }

@@ -6,7 +6,7 @@
 # Tickets
 variant writer-draws-unseen EXCLUSION deaths queue.pml '/publish(make_word(word + 1/d'
 variant reader-never-moves-back EXCLUSION deaths queue.pml \
-    's/make_word(state.drawn, true, STAGE_ARRIVING)/my_word/'
+    's/make_word(state.last_ticket, true, STAGE_ARRIVING)/my_word/'
 variant readers-pass-waiters ORDER deaths queue.pml \
     's/(other != 0 /&\&\& !(mine \& WORD_READER \&\& word_stage(other) == STAGE_WAITING) /'
 variant writers-await-all-readers NO_DEADLOCK deaths queue.pml \
@@ -24,8 +24,8 @@ variant pruning-drops-readers EXCLUSION deaths queue.pml \
 variant dead-pruner-forgotten EXCLUSION deaths queue.pml 's/list_reader(i);/skip;/'
 variant downgrade-unlisted EXCLUSION deaths queue.pml \
     '/^inline queue_downgrade/,/^}/{/list_reader/d}'
-variant reach-falls-back EXCLUSION slot-reuse slot.pml \
-    's/state.reach > me -> state.reach/false -> 0/'
+variant high_water-falls-back EXCLUSION slot-reuse slot.pml \
+    's/state.high_water > me -> state.high_water/false -> 0/'
 
 # Adoption
 variant word-cleared-before-mark MARK_SET deaths slot.pml 's/value_mark()/queue_evict(index); &/'
@@ -35,19 +35,19 @@ variant adoption-without-seizure EXCLUSION deaths slot.pml '/byte_locker\[index\
 variant dead-never-evicted NO_LIVELOCK deaths slot.pml 's/^ *queue_evict(index)/skip/'
 variant claim-without-clearing MARK_SET slot-reuse slot.pml 's/clear_up(me)/my_word = 0/'
 variant store-not-finished WHOLE_VALUE stores slot.pml '/value_recover()/d'
-variant store-committed-early WHOLE_VALUE stores value.pml \
+variant store-committed-early WHOLE_VALUE stores value_store.pml \
     's/spare_torn = true/&; state.committed = true/'
 
 # Wake-ups
-variant sleep-without-recheck WAKE_UP wake-second-turns park.pml 's/yes = slots.*/yes = true/'
-variant flag-cleared-after-ringing WAKE_UP wake-hints park.pml \
+variant sleep-without-recheck WAKE_UP wake-second-turns wakeup.pml 's/yes = slots.*/yes = true/'
+variant flag-cleared-after-ringing WAKE_UP wake-hints wakeup.pml \
     '/awaited\[event\] = false/d; s/NEXT(i);/& STEP; slots[index].awaited[event] = false;/'
 variant silent-move-back WAKE_UP wake-hints queue.pml \
-    '/^inline move_back/,/^}/{/park_announce/d}'
+    '/^inline move_back/,/^}/{/wakeup_announce/d}'
 variant silent-downgrade WAKE_UP wake-dozers queue.pml \
-    '/^inline queue_downgrade/,/^}/{/park_announce/d}'
+    '/^inline queue_downgrade/,/^}/{/wakeup_announce/d}'
 variant silent-giving-up WAKE_UP wake-dozers queue.pml '/queue_announce(me)/d'
-variant silent-entry WAKE_UP wake-dozers queue.pml 's/park_announce(me, EVENT_ENTRY)/skip/'
+variant silent-entry WAKE_UP wake-dozers queue.pml 's/wakeup_announce(me, EVENT_ENTRY)/skip/'
 variant reader-looks-then-leaves WAKE_UP wake-second-turns queue.pml \
-    's/word = my_word;/& yes = (word \& WORD_READER) \&\& state.drawn == word_ticket(word);/
-     s/ANNOUNCEMENT(STEP; yes = state.drawn.*/skip/'
+    's/word = my_word;/& yes = (word \& WORD_READER) \&\& state.last_ticket == word_ticket(word);/
+     s/ANNOUNCEMENT(STEP; yes = state.last_ticket.*/skip/'

@@ -1,18 +1,18 @@
-/* lib/wait.c, without its clock. */
+/* lib/protocol/wait.c, without its clock. */
 
 /* Outside TRIES it says no: to work overtime is to probe, and to time out later. */
-inline worth_overtime() {
+inline worth_waiting_past_deadline() {
 #if TRIES
     STEP;
     if
     :: is_dead(view.blocker) ->
         adopted = view.blocker.index;
-        slot_adopt(adopted);
+        slot_recover(adopted);
         adopted = 0;
         yes = true
     :: is_being_cleared(view.blocker) ||
        (is_alive(view.blocker) && is_arriving(view.blocker.word)) ->
-        forget(view.leader);
+        forget(view.predecessor);
         on_sleep();
         STEP_WHEN(has_news(me));
         on_waking();
@@ -26,28 +26,28 @@ inline worth_overtime() {
 
 inline sleep_behind() {
     if
-    :: DOZING && view.leader.word -> dozing = dozing | BIT(me)
+    :: DOZING && view.predecessor.word -> dozing = dozing | BIT(me)
     :: true
     fi;
     probe = PROBE_MAY_BE_DUE;
-    park_sleep()
+    wakeup_sleep()
 }
 
 inline wait_in_queue() {
     time_is_up = TRIES;
     do
-    ::  queue_look_again();
+    ::  queue_rescan();
         if
         :: !view.blocker.word -> break
         :: view.blocker.word && time_is_up ->
-            worth_overtime();
+            worth_waiting_past_deadline();
             IF(!yes)
                 error = true;
                 break
             END;
             yes = false
 #if DEATHS && !TRIES
-        :: view.blocker.word && !time_is_up && probe != PROBE_DONE -> watch_probe()
+        :: view.blocker.word && !time_is_up && probe != PROBE_DONE -> detection_probe()
 #endif
         :: view.blocker.word && !time_is_up && TIMEOUTS -> error = true; break
         :: view.blocker.word && !time_is_up && probe != PROBE_DUE -> sleep_behind()
@@ -59,13 +59,13 @@ inline wait_in_queue() {
 }
 
 /* A round of spin() that fails changes nothing, so the last round stands for them all. */
-inline wait_for_turn() {
-    queue_look();
+inline wait_for_lock() {
+    queue_scan();
     yes = view.blocker.word > 0;
     forget_view();
     IF(yes)
         yes = false;
-        queue_settle();
+        queue_begin_waiting();
         wait_in_queue();
         IF(error)
             on_refusal();

@@ -3,12 +3,12 @@
 
 REPLAY_SOURCES := $(wildcard tools/shmrw-replay/*.c)
 REPLAY_CLASSICS := $(patsubst %,tools/shmrw-replay/%.c,turnstile counters readers-first writers-first)
-REPLAY_VARIANTS := $(BUILD)/tests/faulty-replay $(BUILD)/tests/drowsy-replay
+REPLAY_VARIANTS := $(BUILD)/tests/faulty-replay $(BUILD)/tests/late-waking-replay
 
-$(BUILD)/tests/drowsy-replay: $(call objects,$(REPLAY_CLASSICS))
-$(BUILD)/tests/drowsy-replay: REPLAY_LDFLAGS := -Wl,--wrap=sem_clockwait,--wrap=sem_timedwait
+$(BUILD)/tests/late-waking-replay: $(call objects,$(REPLAY_CLASSICS))
+$(BUILD)/tests/late-waking-replay: REPLAY_LDFLAGS := -Wl,--wrap=sem_clockwait,--wrap=sem_timedwait
 
-$(REPLAY_VARIANTS): $(BUILD)/tests/%-replay: $(BUILD)/obj/tests/replay/%.o \
+$(REPLAY_VARIANTS): $(BUILD)/tests/%-replay: $(BUILD)/obj/tests/replay/variants/%.o \
 		$(call objects,$(filter-out $(REPLAY_CLASSICS),$(REPLAY_SOURCES))) \
 		$(BUILD)/obj/tools/common.a $(BUILD)/libshmrw.a
 	@mkdir -p $(@D)

@@ -12,7 +12,7 @@
 #ifndef TESTS_ACTOR_H
 #define TESTS_ACTOR_H
 
-#include "scene.h"
+#include "fixture.h"
 
 #include <semaphore.h>
 #include <stdatomic.h>

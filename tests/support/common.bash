@@ -14,7 +14,7 @@ bats_require_minimum_version 1.8.0
 source "${BASH_SOURCE[0]%/*}/objects.bash"
 
 common_setup() {
-    ROOT=${BASH_SOURCE[0]%/tests/support/*}
+    ROOT=${BATS_TEST_DIRNAME%/tests/*}
     export ROOT BUILD=${BUILD:-$ROOT/build} KIND=${KIND:-posix}
     export LOCK=${RUN_PREFIX:-test}-$$-
     PATH=$BUILD:$BUILD/tests:$PATH
@@ -26,15 +26,15 @@ common_setup() {
 }
 
 common_teardown() {
-    local pid anchor running=
+    local pid lockfile running=
     ((${#STARTED[@]} == 0)) || running=$(jobs -p)
     for pid in "${STARTED[@]}"; do
         [[ " ${running//$'\n'/ } " == *" $pid "* ]] || continue
         kill -KILL "$pid" 2>/dev/null || true
         wait "$pid" 2>/dev/null || true
     done
-    for anchor in /dev/shm/shmrw."$LOCK"*; do
-        [[ ! -e $anchor && ! -L $anchor ]] || purge_anchor "$anchor"
+    for lockfile in /dev/shm/shmrw."$LOCK"*; do
+        [[ ! -e $lockfile && ! -L $lockfile ]] || purge_lockfile "$lockfile"
     done
 }
 

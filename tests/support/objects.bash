@@ -1,18 +1,18 @@
 # shellcheck shell=bash
-# Finding the objects of a lock from outside, by the offsets in lib/layout.h.
+# Finding the objects of a lock from outside, by the offsets in lib/segment/layout.h.
 
 # The id in the names of a lock's semaphores, given the path of its file.
-anchor_id() {
+lockfile_id() {
     od -An -j32 -N8 -tx8 -- "$1" 2>/dev/null | tr -d ' '
 }
 
 # The key of a lock's System V segment as ipcs prints it, or 0x00000000.
-anchor_key() {
+lockfile_key() {
     od -An -j28 -N4 -tx4 -- "$1" 2>/dev/null | sed 's/ */0x/'
 }
 
 # The files of the semaphores with this id.
-bells_of() {
+wake_sems_of() {
     compgen -G "/dev/shm/*shmrw-$1-*" || true
 }
 
@@ -24,7 +24,7 @@ own_keys() {
 
 # Removes whatever stands under this path, and the objects that it leads to, however damaged. Most
 # tests end with this, so it starts few processes: one od gives both the key and the id.
-purge_anchor() {
+purge_lockfile() {
     local key=00000000 id=none
     if [[ -f $1 && ! -L $1 ]]; then
         read -r -d '' _ key _ _ _ id < <(exec od -An -j24 -N16 -tx4 -tx8 -- "$1" 2>/dev/null) || true
@@ -35,10 +35,10 @@ purge_anchor() {
 
 # This run's locks, and the caller's semaphores and segments that belong to no lock.
 stray_objects() {
-    local anchor owned=(-e '^$')
-    for anchor in /dev/shm/shmrw.*; do
-        [[ $anchor != /dev/shm/shmrw."$RUN_PREFIX"-* ]] || echo "$anchor"
-        [[ ! -f $anchor || ! -r $anchor ]] || owned+=(-e "-$(anchor_id "$anchor")-" -e "^$(anchor_key "$anchor")\$")
+    local lockfile owned=(-e '^$')
+    for lockfile in /dev/shm/shmrw.*; do
+        [[ $lockfile != /dev/shm/shmrw."$RUN_PREFIX"-* ]] || echo "$lockfile"
+        [[ ! -f $lockfile || ! -r $lockfile ]] || owned+=(-e "-$(lockfile_id "$lockfile")-" -e "^$(lockfile_key "$lockfile")\$")
     done
     { find /dev/shm -maxdepth 1 -user "$UID" -name '*shmrw-*' ! -name 'shmrw.*' && own_keys; } |
         grep -v "${owned[@]}" || true

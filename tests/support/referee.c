@@ -7,13 +7,13 @@
 #include <unistd.h>
 
 /* A seat's word: an enum doing, these flags, and above them a count of its changes. */
-#define DOING_MASK 0x07U
-#define WRITES     0x08U
-#define PATIENT    0x10U
-#define RISKY      0x20U /* its death may leave the mark */
-#define QUEUED     0x40U
-#define DOOMED     0x80U
-#define ONE_CHANGE 0x100U
+#define DOING_MASK    0x07U
+#define WRITES        0x08U
+#define PATIENT       0x10U
+#define MARK_ON_DEATH 0x20U /* its death may leave the mark */
+#define QUEUED        0x40U
+#define DOOMED        0x80U
+#define ONE_CHANGE    0x100U
 
 struct seat {
     _Alignas(64) _Atomic uint64_t word;
@@ -24,7 +24,7 @@ struct seat {
     _Atomic uint64_t retired; /* its tags below this have been replaced */
 };
 
-static struct ledger {
+static struct resources {
     struct seat seats[SEATS];
     _Atomic uint64_t excuses; /* deaths that may have left the mark */
     _Atomic uint64_t spent;   /* so many of them are known to have left none that still stands */
@@ -33,7 +33,7 @@ static struct ledger {
     atomic_bool forced;
     atomic_uint units_offered;
     atomic_uint units_taken;
-} * ledger;
+} * resources;
 
 static struct seat *own;
 static bool told_of_mark; /* by the acquisition of the present hold, and it still stands */
@@ -41,15 +41,15 @@ static bool mid_write;
 
 void referee_start(void)
 {
-    if (!ledger)
-        ledger = shared_memory(sizeof *ledger);
-    memset(ledger, 0, sizeof *ledger);
+    if (!resources)
+        resources = shared_memory(sizeof *resources);
+    memset(resources, 0, sizeof *resources);
 }
 
 void referee_take_seat(unsigned seat)
 {
     CHECK(seat < SEATS);
-    own = &ledger->seats[seat];
+    own = &resources->seats[seat];
     own->pid = getpid();
     mid_write = false;
 }
@@ -70,9 +70,9 @@ void referee_announce(enum doing doing)
 
 void referee_allow_removal(bool forced)
 {
-    ledger->removable = true;
+    resources->removable = true;
     if (forced)
-        ledger->forced = true;
+        resources->forced = true;
 }
 
 /* Looking on */
@@ -89,24 +89,24 @@ static struct activity activity_of(uint64_t word)
 
 struct activity referee_activity(unsigned seat)
 {
-    return activity_of(ledger->seats[seat].word);
+    return activity_of(resources->seats[seat].word);
 }
 
 unsigned referee_calls_completed(unsigned seat)
 {
-    return ledger->seats[seat].completed;
+    return resources->seats[seat].completed;
 }
 
 unsigned referee_units_taken(void)
 {
-    return ledger->units_taken;
+    return resources->units_taken;
 }
 
 void referee_watch_queue(void)
 {
     uint64_t before[SEATS];
     for (unsigned i = 0; i < SEATS; i++)
-        before[i] = ledger->seats[i].word;
+        before[i] = resources->seats[i].word;
     struct shmrw_snapshot *taken = NULL;
     const int error = shmrw_status(&taken, lock_name());
     if (error == ENOENT)
@@ -118,8 +118,8 @@ void referee_watch_queue(void)
             continue;
         /* An unchanged word shows that it was in the same call throughout. */
         for (unsigned i = 0; i < SEATS; i++)
-            if (ledger->seats[i].pid == one->pid && doing_of(before[i]) == DOING_ACQUIRE)
-                atomic_compare_exchange_strong(&ledger->seats[i].word, &before[i],
+            if (resources->seats[i].pid == one->pid && doing_of(before[i]) == DOING_ACQUIRE)
+                atomic_compare_exchange_strong(&resources->seats[i].word, &before[i],
                                                before[i] | QUEUED);
     }
     free(taken);
@@ -128,16 +128,16 @@ void referee_watch_queue(void)
 void referee_doom(unsigned seat, bool harmless)
 {
     if (harmless)
-        ledger->seats[seat].word &= ~(uint64_t)RISKY;
-    ledger->seats[seat].word |= DOOMED;
+        resources->seats[seat].word &= ~(uint64_t)MARK_ON_DEATH;
+    resources->seats[seat].word |= DOOMED;
 }
 
 struct activity referee_bury(unsigned seat)
 {
-    const uint64_t word = ledger->seats[seat].word;
-    if (word & RISKY)
-        ledger->excuses++;
-    ledger->seats[seat].word = word - word % ONE_CHANGE;
+    const uint64_t word = resources->seats[seat].word;
+    if (word & MARK_ON_DEATH)
+        resources->excuses++;
+    resources->seats[seat].word = word - word % ONE_CHANGE;
     return activity_of(word);
 }
 
@@ -160,7 +160,7 @@ static void begin_call(struct call *call, unsigned state, int64_t timeout)
     call->writes = state & WRITES;
     call->deadline = patient ? INT64_MAX : timeout ? now() + timeout : 0;
     for (unsigned i = 0; i < SEATS; i++) {
-        const uint64_t word = ledger->seats[i].word;
+        const uint64_t word = resources->seats[i].word;
         call->ahead[i] = word & QUEUED && conflicts(word, call->writes) ? word : 0;
     }
     own->deadline = call->deadline;
@@ -172,7 +172,7 @@ static bool succeeded(const struct call *call, int result, int when_late)
 {
     if (result == 0 || result == EOWNERDEAD)
         return true;
-    if (result != EIDRM || !ledger->forced) {
+    if (result != EIDRM || !resources->forced) {
         EXPECT(result, when_late);
         CHECK(now() >= call->deadline);
     }
@@ -184,7 +184,7 @@ static unsigned count_overtaken(const struct call *call)
 {
     unsigned count = 0;
     for (unsigned i = 0; i < SEATS; i++) {
-        const struct seat *seat = &ledger->seats[i];
+        const struct seat *seat = &resources->seats[i];
         /* The deadline first: it is that call's only if the word is still the same after. */
         count += call->ahead[i] && now() < seat->deadline && seat->word == call->ahead[i];
     }
@@ -199,7 +199,7 @@ static void check_order(const struct call *call)
 
 static void check_exclusion(bool writes)
 {
-    for (const struct seat *seat = ledger->seats; seat < ledger->seats + SEATS; seat++) {
+    for (const struct seat *seat = resources->seats; seat < resources->seats + SEATS; seat++) {
         const uint64_t word = seat->word;
         if (seat != own && doing_of(word) == DOING_HOLD && conflicts(word, writes))
             FAIL("exclusion: a %s is in with %s %d", writes ? "writer" : "reader",
@@ -218,32 +218,33 @@ static void raise_to(_Atomic uint64_t *bound, uint64_t least)
 
 static void retire(uint64_t tag)
 {
-    raise_to(&ledger->seats[tag % SEATS].retired, tag + 1);
+    raise_to(&resources->seats[tag % SEATS].retired, tag + 1);
 }
 
 /* Call under the lock. */
 static void note_current(uint64_t tag)
 {
-    const uint64_t old = atomic_exchange(&ledger->current, tag);
+    const uint64_t old = atomic_exchange(&resources->current, tag);
     if (old != tag)
         retire(old);
-    if (tag < ledger->seats[tag % SEATS].retired && !(tag == 0 && ledger->removable))
+    if (tag < resources->seats[tag % SEATS].retired && !(tag == 0 && resources->removable))
         FAIL("value: one that had been replaced is there");
 }
 
 /* The note is the number of excuses so far: a value made after them wipes out their marks. */
 static struct stamp new_stamp(void)
 {
-    return (struct stamp){++own->values * SEATS + (uint64_t)(own - ledger->seats), ledger->excuses};
+    return (struct stamp){++own->values * SEATS + (uint64_t)(own - resources->seats),
+                          resources->excuses};
 }
 
 /* The seats first, since referee_bury counts an excuse before it frees the seat. */
 static bool mark_is_excused(uint64_t spent)
 {
     for (unsigned i = 0; i < SEATS; i++)
-        if ((ledger->seats[i].word & (DOOMED | RISKY)) == (DOOMED | RISKY))
+        if ((resources->seats[i].word & (DOOMED | MARK_ON_DEATH)) == (DOOMED | MARK_ON_DEATH))
             return true;
-    return ledger->excuses > spent;
+    return resources->excuses > spent;
 }
 
 /* Checks a value against the result that came with it, and says whether it is whole. */
@@ -263,17 +264,17 @@ static void check_value_in_place(shmrw_t *lock, int result)
     size_t size = 0;
     const void *value = shmrw_data(lock, &size);
     struct stamp stamp;
-    if (check_value(value, size, result, ledger->spent, &stamp))
+    if (check_value(value, size, result, resources->spent, &stamp))
         note_current(stamp.tag);
     told_of_mark = result != 0;
     if (!told_of_mark)
-        raise_to(&ledger->spent, ledger->excuses);
+        raise_to(&resources->spent, resources->excuses);
 }
 
 static void start_write(shmrw_t *lock)
 {
     stamp_spoil(shmrw_data(lock, NULL));
-    retire(ledger->current);
+    retire(resources->current);
     mid_write = true;
 }
 
@@ -310,7 +311,7 @@ static int call_lock(shmrw_t *lock, bool writes, int64_t timeout)
 
 bool checked_lock(shmrw_t *lock, bool writes, int64_t timeout)
 {
-    const unsigned mode = writes ? WRITES | RISKY : 0;
+    const unsigned mode = writes ? WRITES | MARK_ON_DEATH : 0;
     struct call call;
     begin_call(&call, DOING_ACQUIRE | mode, timeout);
     const int result = call_lock(lock, writes, timeout);
@@ -335,7 +336,7 @@ void checked_nested_read(shmrw_t *lock)
 void checked_downgrade(shmrw_t *lock)
 {
     checked_finish_write(lock);
-    announce(DOING_HOLD | RISKY);
+    announce(DOING_HOLD | MARK_ON_DEATH);
     OK(shmrw_downgrade(lock));
     announce(DOING_HOLD);
 }
@@ -348,7 +349,7 @@ static bool holds(void)
 static void let_go(shmrw_t *lock, enum doing doing, int (*call)(shmrw_t *))
 {
     checked_finish_write(lock);
-    announce(doing | (unsigned)(own->word & (WRITES | RISKY)));
+    announce(doing | (unsigned)(own->word & (WRITES | MARK_ON_DEATH)));
     OK(call(lock));
     announce(DOING_NOTHING);
 }
@@ -372,11 +373,11 @@ static void end_copy(const struct call *call)
 
 bool checked_store(shmrw_t *lock, void *buffer, size_t size, int64_t timeout)
 {
-    const uint64_t replaced = ledger->current;
+    const uint64_t replaced = resources->current;
     stamp_write(buffer, size, new_stamp());
     if (holds()) {
         const int result = shmrw_store(lock, buffer, size, timeout);
-        if (result == EIDRM && ledger->forced)
+        if (result == EIDRM && resources->forced)
             return false;
         OK(result);
         mid_write = false;
@@ -396,7 +397,7 @@ bool checked_store(shmrw_t *lock, void *buffer, size_t size, int64_t timeout)
 
 bool checked_load(shmrw_t *lock, void *buffer, size_t size, int64_t timeout)
 {
-    const uint64_t spent = ledger->spent;
+    const uint64_t spent = resources->spent;
     int result = 0;
     if (holds()) {
         checked_finish_write(lock);
@@ -425,16 +426,16 @@ bool checked_sem_wait(shmrw_sem_t *sem, int64_t timeout)
     OK(result);
     /* In this order, so that one who has a unit and is returning is not counted twice. */
     announce(DOING_NOTHING);
-    const unsigned taken = ++ledger->units_taken;
+    const unsigned taken = ++resources->units_taken;
     const unsigned owed = count_overtaken(&call);
-    if (taken + owed > ledger->units_offered)
+    if (taken + owed > resources->units_offered)
         FAIL("units: %u taken and %u owed to earlier waiters, of %u", taken, owed,
-             ledger->units_offered);
+             resources->units_offered);
     return true;
 }
 
 void checked_sem_post(shmrw_sem_t *sem)
 {
-    ledger->units_offered++;
+    resources->units_offered++;
     OK(shmrw_sem_post(sem));
 }

@@ -17,7 +17,7 @@
 #ifndef TESTS_REFEREE_H
 #define TESTS_REFEREE_H
 
-#include "scene.h"
+#include "fixture.h"
 #include "stamp.h"
 
 #define SEATS 12

@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 /* Clear of the numbers that scripts choose, and those that shells take from 10 up and 63 down. */
-#define LOAN_DESCRIPTOR 40
+#define SHARED_DESCRIPTOR 40
 
 /* Runs in the tool's memory, and returns only with the reason why there was no exec. */
 static int become_command(const struct hold *hold, int input, int output)
@@ -20,19 +20,20 @@ static int become_command(const struct hold *hold, int input, int output)
     signals_restore();
     if (signals_fatal())
         return EINTR;
-    keeper_introduce(&hold->keeper);
+    supervisor_introduce(&hold->supervisor);
     if (input >= 0 && dup2(input, STDIN_FILENO) < 0)
         return errno;
     if (output >= 0 && dup2(output, STDOUT_FILENO) < 0)
         return errno;
-    if (fcntl(hold->loan.fd, F_DUPFD, LOAN_DESCRIPTOR) < 0 && fcntl(hold->loan.fd, F_SETFD, 0) < 0)
+    if (fcntl(hold->loan.fd, F_DUPFD, SHARED_DESCRIPTOR) < 0 &&
+        fcntl(hold->loan.fd, F_SETFD, 0) < 0)
         return errno;
     execvp(hold->request->command[0], hold->request->command);
     return errno;
 }
 
 /*
- * Not posix_spawn, which cannot tell the keeper, or hand on an ignored signal that the tool
+ * Not posix_spawn, which cannot tell the supervisor, or hand on an ignored signal that the tool
  * catches. Nor fork, which is slower, and would need a pipe to report a failed exec.
  */
 static pid_t spawn(const struct hold *hold, int input, int output, volatile int *exec_error)
@@ -73,16 +74,16 @@ int command_start(struct command *command, struct hold *hold, int input, int out
                            : explain_exec(hold->request, exec_error);
 }
 
-static bool sent_to_group(struct keeper *keeper, const struct arrival *arrival)
+static bool sent_to_group(struct supervisor *supervisor, const struct arrival *arrival)
 {
-    if (keeper_saw(keeper, arrival)) {
+    if (supervisor_saw(supervisor, arrival)) {
         /*
-         * One who signals the tool and then its group means one signal. If the keeper has a second
-         * as well, it must not keep that to mistake for a later one.
+         * One who signals the tool and then its group means one signal. If the supervisor has a
+         * second as well, it must not keep that to mistake for a later one.
          */
         pid_t sender = 0;
         if (signals_await(arrival->number, 0, &sender))
-            keeper_saw(keeper, arrival);
+            supervisor_saw(supervisor, arrival);
         return true;
     }
     /* A terminal signals the group, except that it tells only a session's leader of a hangup. */
@@ -93,7 +94,8 @@ static void relay_signals(struct command *command)
 {
     for (struct arrival arrival; signals_take(&arrival);) {
         command->interrupted |= arrival.number == SIGINT && arrival.from_kernel;
-        if (!sent_to_group(&command->hold->keeper, &arrival) || getpgid(command->pid) != getpgrp())
+        if (!sent_to_group(&command->hold->supervisor, &arrival) ||
+            getpgid(command->pid) != getpgrp())
             kill(command->pid, arrival.number);
     }
 }
@@ -126,7 +128,7 @@ void command_attend(struct command *command, struct pollfd *fds, nfds_t count,
 int command_run(struct command *command, struct hold *hold)
 {
     *command = (struct command){0};
-    int status = hold_lend(hold);
+    int status = hold_share(hold);
     if (!status)
         status = command_start(command, hold, -1, -1);
     if (status)

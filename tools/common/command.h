@@ -14,8 +14,8 @@ struct command {
 };
 
 /*
- * Call after hold_lend. `input` and `output` become its standard ones, unless they are -1. Gives 0,
- * or says why it did not start and gives the exit status.
+ * Call after hold_share. `input` and `output` become its standard ones, unless they are -1. Gives
+ * 0, or says why it did not start and gives the exit status.
  */
 int command_start(struct command *command, struct hold *hold, int input, int output);
 

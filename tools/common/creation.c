@@ -1,11 +1,11 @@
 #include "creation.h"
 
+#include "api/tool_calls.h"
 #include "failure.h"
 #include "message.h"
 #include "name.h"
 #include "number.h"
 #include "phrase.h"
-#include "private.h"
 
 #include <errno.h>
 #include <grp.h>

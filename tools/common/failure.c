@@ -1,7 +1,7 @@
 #include "failure.h"
 
+#include "api/tool_calls.h"
 #include "message.h"
-#include "private.h"
 
 #include <errno.h>
 #include <string.h>
@@ -50,7 +50,7 @@ int fail_with(const char *name, int error)
         return complain(STATUS_DATA, name,
                         "not a shmrw object, or one that is damaged or of another format, C "
                         "library or word size; use another name, or delete " SHMRW_DIRECTORY
-                        "/" SHMRW_ANCHOR_PREFIX "%s if nothing needs it",
+                        "/" SHMRW_FILE_PREFIX "%s if nothing needs it",
                         name);
     for (size_t i = 0; i < sizeof failures / sizeof *failures; i++)
         if (failures[i].error == error)

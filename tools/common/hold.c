@@ -1,10 +1,10 @@
 #include "hold.h"
 
-#include "clock.h"
 #include "failure.h"
 #include "message.h"
 #include "name.h"
 #include "nesting.h"
+#include "os/clock.h"
 #include "phrase.h"
 
 #include <fcntl.h>
@@ -24,7 +24,7 @@ static void plug_standard_descriptors(void)
 static int open_lock(shmrw_t **lock, const struct request *request)
 {
     if (request->command)
-        return creation_open(lock, request->name, SHMRW_TOOL_LENDABLE, &request->creation);
+        return creation_open(lock, request->name, SHMRW_TOOL_INHERITABLE, &request->creation);
     if (request->role == ROLE_WRITER)
         return creation_open(lock, request->name, 0, &request->creation);
     return shmrw_open(lock, request->name, 0, NULL);
@@ -35,7 +35,7 @@ int hold_open(struct hold *hold, const struct request *request)
     plug_standard_descriptors();
     *hold = (struct hold){.request = request};
     const int error = open_lock(&hold->lock, request);
-    const bool may_be_nested = error ? error == EUSERS : shmrw_tool_any_loan(hold->lock);
+    const bool may_be_nested = error ? error == EUSERS : shmrw_tool_any_shared(hold->lock);
     const int status = may_be_nested ? nesting_check(request->name) : 0;
     if (status && !error)
         shmrw_close(hold->lock);
@@ -132,25 +132,25 @@ static int export_mark(bool marked)
     return (marked ? setenv(OWNER_DIED, "1", 1) : unsetenv(OWNER_DIED)) == 0 ? 0 : ENOMEM;
 }
 
-int hold_lend(struct hold *hold)
+int hold_share(struct hold *hold)
 {
     if (hold->marked && !hold->request->repair)
         hold_tell_of_mark(hold, "warning: ", "");
     int error = export_mark(hold->marked);
     if (!error)
-        error = shmrw_tool_lend(hold->lock, &hold->loan);
+        error = shmrw_tool_share_slot(hold->lock, &hold->loan);
     if (!error)
         error = nesting_declare(hold->loan.token);
     if (!error)
-        error = keeper_start(&hold->keeper, &hold->loan, hold->request);
+        error = supervisor_start(&hold->supervisor, &hold->loan, hold->request);
     return error ? fail_with(hold->request->name, error) : 0;
 }
 
 void hold_end(struct hold *hold)
 {
-    /* The keeper goes last: until the lock is closed, a kill could leave it to a daemon. */
+    /* The supervisor goes last: until the lock is closed, a kill could leave it to a daemon. */
     shmrw_close(hold->lock);
-    keeper_dismiss(&hold->keeper);
+    supervisor_dismiss(&hold->supervisor);
     if (hold->ending_signal)
         signals_end_by(hold->ending_signal);
     signals_finish();

@@ -5,14 +5,14 @@
 #ifndef TOOLS_HOLD_H
 #define TOOLS_HOLD_H
 
-#include "keeper.h"
+#include "supervisor.h"
 
 struct hold {
     const struct request *request;
     shmrw_t *lock;
     bool marked; /* a writer died holding the lock */
-    struct shmrw_tool_loan loan;
-    struct keeper keeper;
+    struct shmrw_tool_share loan;
+    struct supervisor supervisor;
     int ending_signal; /* if not 0, hold_end ends the tool by it */
 };
 
@@ -26,7 +26,7 @@ bool hold_take(struct hold *hold, int *status);
 void hold_tell_of_mark(const struct hold *hold, const char *severity, const char *advice);
 
 /* Readies the hold, and the environment, for the request's command. */
-int hold_lend(struct hold *hold);
+int hold_share(struct hold *hold);
 
 /* Unlocks and closes. If a signal came before any command started, the tool ends by it here. */
 void hold_end(struct hold *hold);

@@ -1,8 +1,8 @@
 #include "nesting.h"
 
+#include "api/tool_calls.h"
 #include "message.h"
 #include "phrase.h"
-#include "private.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -72,12 +72,12 @@ static void trace_ancestry(struct ancestry *ancestry)
 /* The token reaches into other pid namespaces; descent, past env -i and sudo. */
 static bool encloses(const struct shmrw_tool_user *user, const struct ancestry *ancestry)
 {
-    if (!user->loan || !user->holding)
+    if (!user->share_token || !user->holding)
         return false;
     for (unsigned i = 0; i < ancestry->count && !user->other_ns; i++)
         if (ancestry->pids[i] == user->pid)
             return true;
-    return inherited(user->loan);
+    return inherited(user->share_token);
 }
 
 int nesting_check(const char *name)

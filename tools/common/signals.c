@@ -1,7 +1,7 @@
 #include "signals.h"
 
+#include "api/tool_calls.h"
 #include "message.h"
-#include "private.h"
 
 #include <errno.h>
 #include <signal.h>

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 
 static shmrw_t *lock;
-static struct object_name name;
+static struct shm_file_name name;
 
 static void prepare(void)
 {

@@ -5,7 +5,7 @@
  */
 #include "objects.h"
 
-#include "private.h"
+#include "api/tool_calls.h"
 #include "system.h"
 
 #include <errno.h>
@@ -22,7 +22,7 @@
 /* A name is shmrw-replay.PID.RANDOM.NUMBER.ROLE. A pid alone may recur, in another container. */
 #define OWN_STEM "shmrw-replay.%d.%08" PRIx32
 #define ANY_STEM "shmrw-replay.[0-9]*.????????"
-#define FILES    SHMRW_DIRECTORY "/" SHMRW_ANCHOR_PREFIX
+#define FILES    SHMRW_DIRECTORY "/" SHMRW_FILE_PREFIX
 
 static char own_stem[40];
 static int open_flags;
@@ -30,7 +30,7 @@ static pid_t janitor;
 
 static void remove_matching(const char *stem, int flags)
 {
-    char pattern[sizeof FILES + sizeof(struct object_name)];
+    char pattern[sizeof FILES + sizeof(struct shm_file_name)];
     (void)snprintf(pattern, sizeof pattern, FILES "%s.[0-9]*.*", stem);
     glob_t found;
     if (glob(pattern, GLOB_NOSORT, NULL, &found) != 0)
@@ -82,13 +82,13 @@ void objects_remove(void)
     janitor = 0;
 }
 
-static void choose_name(struct object_name *name, const char *role)
+static void choose_name(struct shm_file_name *name, const char *role)
 {
     static unsigned made;
     (void)snprintf(name->text, sizeof name->text, "%s.%u.%s", own_stem, ++made, role);
 }
 
-shmrw_t *objects_new_lock(struct object_name *name)
+shmrw_t *objects_new_lock(struct shm_file_name *name)
 {
     choose_name(name, "lock");
     shmrw_t *lock = NULL;
@@ -98,7 +98,7 @@ shmrw_t *objects_new_lock(struct object_name *name)
     return lock;
 }
 
-shmrw_sem_t *objects_new_semaphore(struct object_name *name, const char *role, unsigned value)
+shmrw_sem_t *objects_new_semaphore(struct shm_file_name *name, const char *role, unsigned value)
 {
     choose_name(name, role);
     shmrw_sem_t *semaphore = NULL;
@@ -116,7 +116,7 @@ void *objects_new_memory(size_t size)
     return memory;
 }
 
-struct shmrw_snapshot *objects_status(const struct object_name *name)
+struct shmrw_snapshot *objects_status(const struct shm_file_name *name)
 {
     struct shmrw_snapshot *snapshot = NULL;
     const int error = shmrw_status(&snapshot, name->text);

@@ -5,7 +5,7 @@
 #include <shmrw.h>
 #include <stdbool.h>
 
-struct object_name {
+struct shm_file_name {
     char text[80];
 };
 
@@ -15,14 +15,14 @@ void objects_begin(bool sysv);
 /* Call once no other process uses them. It can be repeated. */
 void objects_remove(void);
 
-shmrw_t *objects_new_lock(struct object_name *name);
-shmrw_sem_t *objects_new_semaphore(struct object_name *name, const char *role, unsigned value);
+shmrw_t *objects_new_lock(struct shm_file_name *name);
+shmrw_sem_t *objects_new_semaphore(struct shm_file_name *name, const char *role, unsigned value);
 
 /* Zeroed, and shared with children. */
 void *objects_new_memory(size_t size);
 
 /* The caller frees it. */
-struct shmrw_snapshot *objects_status(const struct object_name *name);
+struct shmrw_snapshot *objects_status(const struct shm_file_name *name);
 
 /* Whether it waits, in its final place. One that is still arriving has waited for no time. */
 static inline bool has_taken_place(const struct shmrw_participant *one)

@@ -22,7 +22,7 @@ struct tally {
 struct semaphore {
     struct semaphore *next;
     shmrw_sem_t *handle;
-    struct object_name name;
+    struct shm_file_name name;
     struct tally *tally; /* shared */
 };
 

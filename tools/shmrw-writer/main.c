@@ -2,7 +2,7 @@
 #include "../common/command.h"
 #include "../common/message.h"
 #include "../common/name.h"
-#include "intake.h"
+#include "input.h"
 #include "update.h"
 
 #include <string.h>
@@ -39,15 +39,15 @@ static int run_command(struct hold *hold)
     return status;
 }
 
-static int read_input(struct intake *intake)
+static int read_input(struct input *input)
 {
     if (isatty(STDIN_FILENO))
-        say(intake->hold->request->name,
+        say(input->hold->request->name,
             "waiting for the new value from the terminal; end it with Ctrl-D, or keep the old one "
             "with Ctrl-C");
     for (;;) {
-        const int status = intake_read(intake, STDIN_FILENO);
-        if (status || intake->complete)
+        const int status = input_read(input, STDIN_FILENO);
+        if (status || input->complete)
             return status;
         poll(&(struct pollfd){.fd = STDIN_FILENO, .events = POLLIN}, 1, -1);
     }
@@ -56,12 +56,12 @@ static int read_input(struct intake *intake)
 /* It reads first, so that a slow pipe does not hold the lock. */
 static int store_input(struct hold *hold)
 {
-    struct intake intake = {.hold = hold};
-    int status = read_input(&intake);
+    struct input input = {.hold = hold};
+    int status = read_input(&input);
     if (!status && hold_take(hold, &status))
-        status = intake_store(&intake);
+        status = input_store(&input);
     shmrw_unlock(hold->lock);
-    intake_free(&intake);
+    input_free(&input);
     return status;
 }
 

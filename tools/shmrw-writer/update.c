@@ -3,8 +3,8 @@
 #include "../common/command.h"
 #include "../common/failure.h"
 #include "../common/message.h"
-#include "clock.h"
-#include "intake.h"
+#include "input.h"
+#include "os/clock.h"
 
 #include <fcntl.h>
 #include <signal.h>
@@ -19,7 +19,7 @@ struct update {
     const char *unfed;
     size_t unfed_size;
     int drain; /* from its standard output */
-    struct intake intake;
+    struct input input;
 };
 
 static void close_end(int *fd)
@@ -57,13 +57,13 @@ static int pump(struct update *update)
         if (update->unfed_size == 0 || (fed < 0 && errno == EPIPE))
             close_end(&update->feed);
     }
-    return intake_read(&update->intake, update->drain);
+    return input_read(&update->input, update->drain);
 }
 
 static void list_pipes(const struct update *update, struct pollfd pipes[2])
 {
     pipes[0] = (struct pollfd){.fd = update->feed, .events = POLLOUT};
-    pipes[1] = (struct pollfd){update->intake.complete ? -1 : update->drain, .events = POLLIN};
+    pipes[1] = (struct pollfd){update->input.complete ? -1 : update->drain, .events = POLLIN};
 }
 
 static bool time_remains(int64_t deadline, struct timespec *left)
@@ -110,9 +110,9 @@ static int pump_until_exit(struct update *update)
  */
 static int pump_stragglers(struct update *update, const char *name)
 {
-    const size_t size_at_exit = update->intake.size;
+    const size_t size_at_exit = update->input.size;
     const int64_t deadline = clock_now() + GRACE;
-    for (struct timespec left; !update->intake.complete && time_remains(deadline, &left);) {
+    for (struct timespec left; !update->input.complete && time_remains(deadline, &left);) {
         struct pollfd pipes[2];
         list_pipes(update, pipes);
         ppoll(pipes, 2, &left, NULL);
@@ -120,9 +120,9 @@ static int pump_stragglers(struct update *update, const char *name)
         if (status)
             return status;
     }
-    if (update->intake.complete)
+    if (update->input.complete)
         return 0;
-    const bool silent = update->intake.size == size_at_exit;
+    const bool silent = update->input.size == size_at_exit;
     return complain(silent ? 0 : STATUS_IO, name,
                     "%s; make the command wait for that process, or redirect its output",
                     silent ? "warning: the command left a process with its output open, and what "
@@ -133,10 +133,10 @@ static int pump_stragglers(struct update *update, const char *name)
 
 int update_value(struct hold *hold)
 {
-    struct update update = {.feed = -1, .drain = -1, .intake = {.hold = hold}};
+    struct update update = {.feed = -1, .drain = -1, .input = {.hold = hold}};
     update.unfed = shmrw_data(hold->lock, &update.unfed_size);
-    /* Before the pipes exist, or the keeper would hold them open. */
-    int status = hold_lend(hold);
+    /* Before the pipes exist, or the supervisor would hold them open. */
+    int status = hold_share(hold);
     if (!status)
         status = start(&update, hold);
     if (!status)
@@ -144,9 +144,9 @@ int update_value(struct hold *hold)
     if (!status)
         status = pump_stragglers(&update, hold->request->name);
     if (!status)
-        status = intake_store(&update.intake);
+        status = input_store(&update.input);
     close_end(&update.feed);
     close_end(&update.drain);
-    intake_free(&update.intake);
+    input_free(&update.input);
     return status;
 }

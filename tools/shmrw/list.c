@@ -1,8 +1,8 @@
 #include "../common/failure.h"
 #include "../common/phrase.h"
 #include "actions.h"
+#include "api/tool_calls.h"
 #include "json.h"
-#include "private.h"
 #include "table.h"
 #include "words.h"
 
@@ -14,16 +14,16 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#define PREFIX_LENGTH (sizeof SHMRW_ANCHOR_PREFIX - 1)
+#define PREFIX_LENGTH (sizeof SHMRW_FILE_PREFIX - 1)
 
 static const char *const headings[] = {"NAME",  "KIND",    "BACKEND", "MODE",  "OWNER",
                                        "SLOTS", "HOLDING", "WAITING", "VALUE", "NOTE"};
 
-static int is_anchor(const struct dirent *entry)
+static int is_lockfile(const struct dirent *entry)
 {
     const size_t length = strlen(entry->d_name);
     return length > PREFIX_LENGTH && length <= PREFIX_LENGTH + SHMRW_NAME_MAX &&
-           strncmp(entry->d_name, SHMRW_ANCHOR_PREFIX, PREFIX_LENGTH) == 0;
+           strncmp(entry->d_name, SHMRW_FILE_PREFIX, PREFIX_LENGTH) == 0;
 }
 
 static const char *reason_for(int error)
@@ -60,8 +60,8 @@ static void add_row(struct table *table, const char *name, const struct shmrw_sn
 static void add_unreadable_row(struct table *table, const char *name, const char *reason)
 {
     char path[sizeof SHMRW_DIRECTORY "/" + PREFIX_LENGTH + SHMRW_NAME_MAX];
-    (void)snprintf(path, sizeof path, SHMRW_DIRECTORY "/" SHMRW_ANCHOR_PREFIX "%.*s",
-                   SHMRW_NAME_MAX, name);
+    (void)snprintf(path, sizeof path, SHMRW_DIRECTORY "/" SHMRW_FILE_PREFIX "%.*s", SHMRW_NAME_MAX,
+                   name);
     struct phrase mode = {"-"};
     struct phrase owner = {"-"};
     struct stat file;
@@ -97,7 +97,7 @@ static void list_one(const char *name, struct table *table, unsigned *listed)
 int list_locks(const struct settings *settings)
 {
     struct dirent **entries = NULL;
-    const int count = scandir(SHMRW_DIRECTORY, &entries, is_anchor, alphasort);
+    const int count = scandir(SHMRW_DIRECTORY, &entries, is_lockfile, alphasort);
     if (count < 0)
         return fail_with(SHMRW_DIRECTORY, errno == ENOENT ? ENOTSUP : errno);
 

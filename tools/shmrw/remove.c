@@ -2,7 +2,7 @@
 #include "../common/message.h"
 #include "../common/phrase.h"
 #include "actions.h"
-#include "private.h"
+#include "api/tool_calls.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -2,8 +2,8 @@
 #include "../common/name.h"
 #include "../common/phrase.h"
 #include "actions.h"
-#include "clock.h"
 #include "json.h"
+#include "os/clock.h"
 #include "table.h"
 #include "words.h"
 

@@ -1,0 +1,10 @@
+/* What the lock offers to the rest of the library. */
+#ifndef SHMRW_RWLOCK_H
+#define SHMRW_RWLOCK_H
+
+#include "protocol/handle.h"
+
+/* The write lock, for one who changes the value by stores alone: its death leaves no mark. */
+INTERNAL int rwlock_write_safely(shmrw_t *lock, int64_t timeout);
+
+#endif

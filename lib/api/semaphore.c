@@ -1,0 +1,177 @@
+/*
+ * The FIFO semaphore. Its waiters queue as writers do, and only the one that holds the lock may
+ * take a unit. That one sleeps on the common wake semaphore, which every handle has open: so a post
+ * is an addition and a ring, needs no slot, and is safe in a signal handler.
+ */
+#include "api/open.h"
+#include "api/remove.h"
+#include "api/status.h"
+#include "protocol/queue.h"
+#include "protocol/slot.h"
+#include "protocol/wait.h"
+#include "segment/wake_sem.h"
+
+/* While the waiters ahead collect their units, a call whose time is up looks this often. */
+#define COLLECTION_POLL (200 * MICROSECOND)
+
+/* A shmrw_sem_t is a handle under another name, so that the compiler tells it from a lock's. */
+static struct shmrw_handle *sem_handle(shmrw_sem_t *sem)
+{
+    return (struct shmrw_handle *)sem;
+}
+
+int shmrw_sem_open(shmrw_sem_t **sem, const char *name, int flags, unsigned value,
+                   const struct shmrw_options *options)
+{
+    if (!sem || flags & ~OPEN_PUBLIC_FLAGS || value > SHMRW_SEM_VALUE_MAX)
+        return EINVAL;
+    const struct open_request request = {name, flags, options, KIND_SEMAPHORE, value};
+    struct shmrw_handle *handle = NULL;
+    const int error = open_handle(&handle, &request);
+    if (!error)
+        *sem = (shmrw_sem_t *)handle;
+    return error;
+}
+
+int shmrw_sem_close(shmrw_sem_t *sem)
+{
+    return shmrw_close(sem_handle(sem));
+}
+
+int shmrw_sem_unlink(const char *name, int flags)
+{
+    return remove_named(name, flags, KIND_SEMAPHORE);
+}
+
+static bool has_unit(const struct shmrw_handle *handle)
+{
+    return segment_amount(&handle->segment) > 0;
+}
+
+/* If the time is up but units are left, those ahead are collecting theirs, and one may remain. */
+static int reach_front(struct shmrw_handle *handle, struct wait *wait)
+{
+    for (;;) {
+        const int error = wait_in_queue(handle, wait);
+        if (error != ETIMEDOUT || !has_unit(handle) || clock_now() - wait->deadline >= GRACE_TIME)
+            return error;
+        clock_pause(COLLECTION_POLL);
+    }
+}
+
+/*
+ * This sets `sem_waiter_asleep` and then reads the count, and a post does the reverse. It is set
+ * only for a sleep, or rings that nobody hears would pile up for a later waiter to spin through.
+ */
+static void sleep_until_post(struct shmrw_handle *handle, int64_t until)
+{
+    handle_state(handle)->sem_waiter_asleep = 1;
+    if (!has_unit(handle))
+        wake_sem_wait(handle->common_wake_sem, until);
+    handle_state(handle)->sem_waiter_asleep = 0;
+}
+
+static int listen_for_unit(struct shmrw_handle *handle, const struct wait *wait)
+{
+    for (;;) {
+        if (segment_removed(&handle->segment))
+            return EIDRM;
+        if (has_unit(handle))
+            return 0;
+        const int64_t now = clock_now();
+        if (now >= wait->deadline)
+            return ETIMEDOUT;
+        if (wait_interrupted(handle, wait))
+            return EINTR;
+        sleep_until_post(handle, wait_limit(handle, wait, now + LONGEST_SLEEP));
+    }
+}
+
+/* Nobody else subtracts, so a unit that the front has seen is still there. */
+static void take_unit_and_leave(struct shmrw_handle *handle)
+{
+    handle_state(handle)->change--;
+    queue_leave(handle);
+}
+
+static int wait_for_unit(struct shmrw_handle *handle, int64_t timeout)
+{
+    struct wait wait;
+    wait_begin(handle, &wait, timeout);
+    int error = reach_front(handle, &wait);
+    if (!error) {
+        queue_enter(handle, 0);
+        error = listen_for_unit(handle, &wait);
+    }
+    if (error)
+        queue_give_up(handle);
+    else
+        take_unit_and_leave(handle);
+    wait_end(handle, &wait);
+    return error;
+}
+
+int shmrw_sem_wait_for(shmrw_sem_t *sem, int64_t timeout_ns)
+{
+    if (!sem)
+        return EINVAL;
+    struct shmrw_handle *handle = sem_handle(sem);
+    if (segment_removed(&handle->segment))
+        return EIDRM;
+    const int error = handle_has_slot(handle) ? 0 : slot_claim_after_fork(handle);
+    if (error)
+        return error;
+    if (timeout_ns <= 0 && !has_unit(handle))
+        return ETIMEDOUT;
+
+    queue_join(handle, false);
+    if (!queue_clear_by_hints(handle) || !has_unit(handle))
+        return wait_for_unit(handle, timeout_ns);
+    queue_enter(handle, 0);
+    take_unit_and_leave(handle);
+    return 0;
+}
+
+int shmrw_sem_wait(shmrw_sem_t *sem)
+{
+    return shmrw_sem_wait_for(sem, SHMRW_FOREVER);
+}
+
+int shmrw_sem_trywait(shmrw_sem_t *sem)
+{
+    const int error = shmrw_sem_wait_for(sem, 0);
+    return error == ETIMEDOUT ? EBUSY : error;
+}
+
+int shmrw_sem_post(shmrw_sem_t *sem)
+{
+    if (!sem)
+        return EINVAL;
+    const struct shmrw_handle *handle = sem_handle(sem);
+    if (segment_removed(&handle->segment))
+        return EIDRM;
+    struct state *state = handle_state(handle);
+    uint64_t change = state->change;
+    do {
+        if (handle->segment.identity.initial + change >= SHMRW_SEM_VALUE_MAX)
+            return EOVERFLOW;
+    } while (!atomic_compare_exchange_weak(&state->change, &change, change + 1));
+
+    if (state->sem_waiter_asleep && atomic_exchange(&state->sem_waiter_asleep, 0)) {
+        const int callers_errno = errno;
+        sem_post(handle->common_wake_sem);
+        errno = callers_errno;
+    }
+    return 0;
+}
+
+int shmrw_sem_value(shmrw_sem_t *sem, unsigned *value)
+{
+    if (!sem || !value)
+        return EINVAL;
+    struct segment *segment = &sem_handle(sem)->segment;
+    if (segment_removed(segment))
+        return EIDRM;
+    *value = status_free_units(segment);
+    return 0;
+}

@@ -1,0 +1,66 @@
+/*
+ * What only shmrw's own tools need. They link the static library; the shared one does not export
+ * these, the header is not installed, and any release may change them.
+ */
+#ifndef SHMRW_TOOL_CALLS_H
+#define SHMRW_TOOL_CALLS_H
+
+#include "segment/paths.h"
+#include "shmrw.h"
+
+#include <stdbool.h>
+
+/* Room for the name of a command, as the kernel keeps it. */
+#define SHMRW_TOOL_COMMAND_SIZE 16
+
+/* More flags, for shmrw_tool_open. */
+#define SHMRW_TOOL_INHERITABLE                                                                     \
+    0x10000                             /* allows shmrw_tool_share_slot; the caller has one thread \
+                                         */
+#define SHMRW_TOOL_ANY_CAPACITY 0x20000 /* data_capacity is not held against an existing lock */
+
+int shmrw_tool_open(shmrw_t **lock, const char *name, int flags,
+                    const struct shmrw_options *options);
+
+size_t shmrw_tool_capacity(const shmrw_t *lock);
+
+/* The write lock, for one who changes the value by shmrw_store alone: its death leaves no mark. */
+int shmrw_tool_wrlock_safely(shmrw_t *lock, int64_t timeout_ns);
+
+/* Sets the mark, as if process `pid` had died holding the caller's write lock. */
+void shmrw_tool_mark(shmrw_t *lock, pid_t pid, const char *command);
+
+/* Makes the handle's wait, this one or any later, give EINTR. It is async-signal-safe. */
+void shmrw_tool_interrupt(shmrw_t *lock);
+
+struct shmrw_tool_share {
+    shmrw_t *lock;
+    int fd;         /* close-on-exec; keeps the slot alive in any process that has a copy */
+    uint32_t token; /* random, never 0: by which to know the loan again */
+};
+
+/* Lends the handle's slot, until shmrw_close. */
+int shmrw_tool_share_slot(shmrw_t *lock, struct shmrw_tool_share *share);
+
+/* For a child of a lender that has died: shows this process as the slot's owner from now on. */
+void shmrw_tool_set_owner(const struct shmrw_tool_share *share, pid_t pid, const char *command);
+
+/* Ends a loan whose lender has died, for every process that has a copy of the descriptor. */
+void shmrw_tool_end_share(const struct shmrw_tool_share *share);
+
+/* One who uses the lock, whether or not it is in the queue. */
+struct shmrw_tool_user {
+    pid_t pid;
+    bool other_ns;
+    bool holding;
+    uint32_t share_token; /* the token, if it has lent its slot */
+    char command[SHMRW_TOOL_COMMAND_SIZE];
+};
+
+/* Lists the living users of a lock or semaphore. The caller frees the array. */
+int shmrw_tool_users(const char *name, struct shmrw_tool_user **users, unsigned *count);
+
+/* Whether any slot may be lent out. It makes no system call, so ask this first. */
+bool shmrw_tool_any_shared(const shmrw_t *lock);
+
+#endif

@@ -1,0 +1,74 @@
+/*
+ * The dead wake nobody, so waiters ask the kernel from time to time who is alive. Each such probe
+ * walks a list as long as the queue, and if hundreds probed often they would swamp the machine.
+ *
+ * So only the first waiter keeps to short naps, and it stands watch for all: it probes its blocker
+ * after each, and sweeps the whole queue now and then. The others doze, and ask the waiter just
+ * ahead, their leader, to wake them when it stops waiting and they may have become the first. They
+ * cannot sleep for good, since all who are ahead may die at once; but when they wake, they probe
+ * only if nobody is on watch.
+ */
+#include "protocol/death_detection.h"
+
+#include "protocol/slot.h"
+
+#define PROBE_INTERVAL (5 * MILLISECOND)
+
+/* A first waiter that has been silent for this long may be dead or stopped. */
+#define PROBER_TIMEOUT (4 * PROBE_INTERVAL)
+
+/* A doze is at most this many times the wait so far, so that a short wait loses little. */
+#define SLEEP_GROWTH 8
+
+bool detection_sleeps_long(const struct detection *detection, const struct view *view)
+{
+    return view->predecessor.word && detection->probed_at > detection->began_at;
+}
+
+int64_t detection_next_probe(const struct detection *detection, const struct view *view)
+{
+    const int64_t long_sleep =
+        clock_earlier(SLEEP_GROWTH * (detection->probed_at - detection->began_at), LONGEST_SLEEP);
+    return detection->probed_at +
+           (detection_sleeps_long(detection, view) ? long_sleep : PROBE_INTERVAL);
+}
+
+/* A time from damaged bytes, or from another time namespace, may lie anywhere. */
+static bool within(int64_t span, int64_t then, int64_t now)
+{
+    return then <= now && then > now - span;
+}
+
+static bool clear_if_dead(struct shmrw_handle *handle, struct observed other)
+{
+    return other.word && slot_recover(handle, other.index) == OWNER_CLEARED;
+}
+
+/* A long queue is swept more seldom, so that sweeping takes no more probes than watching does. */
+static void sweep_if_due(struct shmrw_handle *handle, int64_t now)
+{
+    struct state *state = handle_state(handle);
+    state->probed_at = now;
+    const unsigned high_water = segment_high_water(&handle->segment);
+    if (within(LONGEST_SLEEP, state->swept_at, now) ||
+        within(high_water * PROBE_INTERVAL, state->swept_at, now))
+        return;
+    for (unsigned i = 0; i < high_water; i++)
+        clear_if_dead(handle, (struct observed){i, handle_slot(handle, i)->word});
+    state->swept_at = now;
+}
+
+void detection_probe(struct shmrw_handle *handle, struct detection *detection,
+                     const struct view *view, int64_t now)
+{
+    struct state *state = handle_state(handle);
+    const bool first = !view->predecessor.word;
+    if ((first || !within(PROBER_TIMEOUT, state->probed_at, now)) &&
+        (clear_if_dead(handle, view->blocker) || clear_if_dead(handle, view->predecessor))) {
+        state->swept_at = 0; /* deaths come in crowds, and their delays must not add up */
+        return;
+    }
+    if (first)
+        sweep_if_due(handle, now);
+    detection->probed_at = now;
+}

@@ -1,0 +1,328 @@
+/*
+ * The protocol: Lamport's bakery, with a ticket counter.
+ *
+ * Each handle owns one slot, and the slot's word is all that it shares: idle, or a place in the
+ * queue. A writer draws the next ticket. A reader copies the last one drawn and stands just behind
+ * that writer, with the other readers who did the same. Either may enter once no slot that
+ * conflicts with it has an earlier place.
+ *
+ *     idle -> ARRIVING -> (WAITING) -> HOLDING -> idle
+ *
+ * A place must be visible before it is taken, or a later arrival could miss it. So the word first
+ * gets the place that is next right now, and moves back if others draw in between. That does the
+ * job of the bakery's "choosing" flag. It also means that one pass over the slots is enough: a slot
+ * that is seen idle or behind can never end up ahead.
+ *
+ * Nothing shared can be left half-updated: there is no count of readers, no list, no inner mutex.
+ * Unlocking, timing out and clearing away the dead are one act: clear a word, and wake whoever
+ * awaits that. A grant is never handed over, only read from the words, so a timeout cannot race it.
+ *
+ * Two hints spare an uncontended call from reading every slot. Each errs only towards looking.
+ *
+ * `served`: no writer with a ticket up to this one is left. Once true, that stays true, so anybody
+ * who knows it may store it, however late. It lags after a writer gives up or dies, until the next
+ * holder brings it up to date.
+ *
+ * `readers`: a bit for each slot that may be reading. A reader sets its own and leaves it set, so
+ * that it writes to no cache line but its own from then on. Now and then a holding writer prunes
+ * the idle ones. Bits are missing while it does, so the list is used only by a writer to whom
+ * `served` shows that every writer before it has gone.
+ *
+ * Atomics are sequentially consistent unless they say otherwise, and then they say why that is
+ * enough. tests/model/ has the same protocol in Promela: change both together.
+ */
+#include "protocol/queue.h"
+
+#include "os/clock.h"
+
+/* A writer prunes the list of readers when its ticket is a multiple of this. */
+#define PRUNE_INTERVAL 256
+
+static inline uint64_t make_word(uint64_t ticket, bool reader, enum stage stage)
+{
+    return ticket << WORD_TICKET_SHIFT | (reader ? WORD_READER : 0) | stage;
+}
+
+static inline uint64_t with_stage(uint64_t word, enum stage stage)
+{
+    return (word & ~WORD_STAGE) | stage;
+}
+
+/* Changes the word in a way that a sleeper may await: the store pairs with wakeup_sleep. */
+static inline void publish(struct shmrw_handle *handle, uint64_t word)
+{
+    handle->word = word;
+    handle->slot->word = word;
+}
+
+/*
+ * Changes the word in a way that nobody awaits. Release, so that one who reads this in place of the
+ * idle word before it still sees what the slot's last turn did.
+ */
+static inline void publish_quietly(struct shmrw_handle *handle, uint64_t word)
+{
+    handle->word = word;
+    atomic_store_explicit(&handle->slot->word, word, memory_order_release);
+}
+
+static inline bool blocks(uint64_t other, uint64_t mine)
+{
+    return other != 0 && !(other & mine & WORD_READER) && word_place(other) < word_place(mine);
+}
+
+/* The hints */
+
+/* Release: one who enters on the strength of it sees what those writers wrote. */
+static inline void note_served(struct state *state, uint64_t ticket)
+{
+    atomic_store_explicit(&state->served, ticket, memory_order_release);
+}
+
+static inline void list_reader(struct state *state, unsigned index)
+{
+    const uint64_t bit = UINT64_C(1) << index % 64;
+    if (!(state->readers[index / 64] & bit))
+        state->readers[index / 64] |= bit;
+}
+
+/* Takes the lowest bit out of a group of the list, and gives its slot. */
+static inline unsigned next_listed(uint64_t *bits, unsigned group)
+{
+    const unsigned index = group * 64 + (unsigned)__builtin_ctzll(*bits);
+    *bits &= *bits - 1;
+    return index;
+}
+
+/*
+ * A reader writes its word and then checks its bit; this clears the bit and then checks the word.
+ * So one of the two leaves the bit set. If the pruner dies in between, queue_evict sets them all.
+ */
+SLOW_PATH static void prune_readers(const struct shmrw_handle *handle)
+{
+    struct state *state = handle_state(handle);
+    const unsigned slots = handle->segment.identity.slots;
+    for (unsigned group = 0; group * 64 < slots; group++) {
+        uint64_t bits = state->readers[group] ? atomic_exchange(&state->readers[group], 0) : 0;
+        while (bits) {
+            const unsigned index = next_listed(&bits, group);
+            if (index < slots && handle_slot(handle, index)->word & WORD_READER)
+                list_reader(state, index);
+        }
+    }
+}
+
+static inline bool listed_reader_blocks(const struct shmrw_handle *handle)
+{
+    const struct state *state = handle_state(handle);
+    const unsigned high_water = segment_high_water(&handle->segment);
+    for (unsigned group = 0; group * 64 < high_water; group++) {
+        for (uint64_t bits = state->readers[group]; bits;) {
+            const unsigned index = next_listed(&bits, group);
+            if (index < high_water && blocks(handle_slot(handle, index)->word, handle->word))
+                return true;
+        }
+    }
+    return false;
+}
+
+/* Arriving */
+
+SLOW_PATH static void move_back(struct shmrw_handle *handle, uint64_t word)
+{
+    publish(handle, word);
+    wakeup_announce(handle, handle->index, EVENT_EXIT);
+}
+
+FAST_PATH void queue_join(struct shmrw_handle *handle, bool reader)
+{
+    struct state *state = handle_state(handle);
+    const uint64_t last = state->last_ticket;
+    uint64_t word = 0;
+    if (reader) {
+        /* Word, then counter; a writer goes from counter to word. One of us sees the other. */
+        publish(handle, make_word(last, true, STAGE_ARRIVING));
+        list_reader(state, handle->index);
+        word = make_word(state->last_ticket, true, STAGE_ARRIVING);
+    } else {
+        /* The draw releases the word to all who get this ticket or a later one from the counter. */
+        publish_quietly(handle, make_word(last + 1, false, STAGE_ARRIVING));
+        word = make_word(++state->last_ticket, false, STAGE_ARRIVING);
+    }
+    if (word != handle->word)
+        move_back(handle, word);
+}
+
+FAST_PATH bool queue_clear_by_hints(const struct shmrw_handle *handle)
+{
+    const uint64_t ticket = word_ticket(handle->word);
+    const uint64_t served = handle_state(handle)->served;
+    if (handle->word & WORD_READER)
+        return served >= ticket;
+    return served + 1 >= ticket && !listed_reader_blocks(handle);
+}
+
+/* Waiting */
+
+/* Readers who share a place are ranked by slot, so that exactly one waiter is the first. */
+static bool ranks_before(struct observed a, struct observed b)
+{
+    const uint64_t place = word_place(a.word);
+    return place < word_place(b.word) || (place == word_place(b.word) && a.index < b.index);
+}
+
+static void keep_nearer(struct observed *nearest, struct observed other)
+{
+    if (!nearest->word || ranks_before(*nearest, other))
+        *nearest = other;
+}
+
+struct view queue_scan(const struct shmrw_handle *handle)
+{
+    const struct observed self = {handle->index, handle->word};
+    const unsigned high_water = segment_high_water(&handle->segment);
+    struct view view = {{0}, {0}};
+    struct observed arriving = {0};
+    for (unsigned i = 0; i < high_water; i++) {
+        const struct observed other = {i, handle_slot(handle, i)->word};
+        if (!other.word || i == self.index)
+            continue;
+        if (blocks(other.word, self.word))
+            keep_nearer(word_stage(other.word) == STAGE_ARRIVING ? &arriving : &view.blocker,
+                        other);
+        if (word_stage(other.word) == STAGE_WAITING && ranks_before(other, self))
+            keep_nearer(&view.predecessor, other);
+    }
+    if (!view.blocker.word)
+        view.blocker = arriving;
+    return view;
+}
+
+static bool has_moved(const struct shmrw_handle *handle, struct observed observed)
+{
+    return observed.word && handle_slot(handle, observed.index)->word != observed.word;
+}
+
+void queue_rescan(const struct shmrw_handle *handle, struct view *view)
+{
+    if (word_stage(view->blocker.word) <= STAGE_ARRIVING || has_moved(handle, view->blocker) ||
+        has_moved(handle, view->predecessor))
+        *view = queue_scan(handle);
+}
+
+unsigned queue_count_waiters(const struct shmrw_handle *handle)
+{
+    const unsigned high_water = segment_high_water(&handle->segment);
+    unsigned count = 0;
+    for (unsigned i = 0; i < high_water; i++)
+        count += word_stage(handle_slot(handle, i)->word) == STAGE_WAITING;
+    return count;
+}
+
+bool queue_may_have_writer(const struct shmrw_handle *handle)
+{
+    const struct state *state = handle_state(handle);
+    const uint64_t served = state->served;
+    return served != state->last_ticket;
+}
+
+void queue_begin_waiting(struct shmrw_handle *handle, int64_t now)
+{
+    /* Relaxed: only shmrw_status reads it, after the word that is released next. */
+    atomic_store_explicit(&handle->slot->since, now, memory_order_relaxed);
+    publish_quietly(handle, with_stage(handle->word, STAGE_WAITING));
+}
+
+/* Holding */
+
+SLOW_PATH static void enter_after_waiting(struct shmrw_handle *handle, uint64_t word)
+{
+    /* Unsigned, so that a damaged time cannot overflow. */
+    const uint64_t waited = (uint64_t)clock_now() - (uint64_t)handle->slot->since;
+    handle->slot->waited_ms = (uint32_t)(waited / MILLISECOND);
+    publish(handle, word | WORD_WAITED);
+    wakeup_announce(handle, handle->index, EVENT_ENTRY);
+}
+
+FAST_PATH void queue_enter(struct shmrw_handle *handle, uint64_t flags)
+{
+    const uint64_t word = with_stage(handle->word, STAGE_HOLDING) | flags;
+    if (word_stage(handle->word) == STAGE_WAITING)
+        enter_after_waiting(handle, word);
+    else
+        publish_quietly(handle, word);
+    /*
+     * Only an adopter relies on HOLDING, and the kernel shows it all that the dead stored. So it is
+     * enough that the compiler keeps the caller's writes behind this one.
+     */
+    atomic_signal_fence(memory_order_seq_cst);
+
+    struct state *state = handle_state(handle);
+    const uint64_t ticket = word_ticket(word);
+    if (word & WORD_READER) {
+        if (state->served < ticket)
+            note_served(state, ticket);
+    } else if (ticket % PRUNE_INTERVAL == 0) {
+        prune_readers(handle);
+    }
+}
+
+/* The readers' place just behind its own ticket is still ahead of every other writer. */
+void queue_downgrade(struct shmrw_handle *handle)
+{
+    struct state *state = handle_state(handle);
+    list_reader(state, handle->index);
+    publish(handle, (handle->word & ~WORD_MARK_ON_DEATH) | WORD_READER);
+    note_served(state, word_ticket(handle->word));
+    wakeup_announce(handle, handle->index, EVENT_EXIT);
+}
+
+/* Leaving */
+
+/*
+ * Only a writer that drew after a reader can await it, so a reader that sees no such draw has
+ * nobody to wake, and saves the fence that wakeup.h asks for: half the cost of its turn. Exclusion
+ * needs only the release. On ARMv8 the load cannot pass that store. On x86 it can, while the store
+ * is in the processor's buffer; to sleep in vain, a writer would have to draw, spin and subscribe
+ * within that instant, and it would wake after one nap.
+ */
+static inline bool leave_unawaited(struct shmrw_handle *handle, uint64_t ticket)
+{
+    publish_quietly(handle, 0);
+    atomic_signal_fence(memory_order_seq_cst);
+    return handle_state(handle)->last_ticket == ticket;
+}
+
+FAST_PATH void queue_leave(struct shmrw_handle *handle)
+{
+    const uint64_t word = handle->word;
+    if (word & WORD_READER && leave_unawaited(handle, word_ticket(word)))
+        return;
+    /* The word goes first, or a kill in between would leave a dead writer that others walk past. */
+    publish(handle, 0);
+    if (!(word & WORD_READER))
+        note_served(handle_state(handle), word_ticket(word));
+    wakeup_announce(handle, handle->index, EVENT_EXIT);
+}
+
+void queue_announce(struct shmrw_handle *handle, unsigned index)
+{
+    wakeup_announce(handle, index, EVENT_EXIT);
+    wakeup_announce(handle, index, EVENT_ENTRY);
+}
+
+void queue_give_up(struct shmrw_handle *handle)
+{
+    publish(handle, 0);
+    queue_announce(handle, handle->index);
+}
+
+void queue_evict(struct shmrw_handle *handle, unsigned index)
+{
+    struct slot *slot = handle_slot(handle, index);
+    if (word_holds_write(slot->word)) {
+        const unsigned high_water = segment_high_water(&handle->segment);
+        for (unsigned i = 0; i < high_water; i++)
+            list_reader(handle_state(handle), i);
+    }
+    slot->word = 0;
+}

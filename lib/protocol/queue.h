@@ -1,0 +1,50 @@
+/* Tickets: who may enter, and who is woken. queue.c explains the protocol. */
+#ifndef SHMRW_QUEUE_H
+#define SHMRW_QUEUE_H
+
+#include "protocol/wakeup.h"
+
+/* Takes a place in the queue, without waiting. */
+INTERNAL void queue_join(struct shmrw_handle *handle, bool reader);
+
+/* True if the hints alone prove that nobody is in the way. False proves nothing. */
+INTERNAL bool queue_clear_by_hints(const struct shmrw_handle *handle);
+
+/* An arrival may yet move back, so it is the blocker only if nobody else is in the way. */
+struct view {
+    struct observed blocker; /* the nearest slot ahead that conflicts; without one, enter */
+    struct observed
+        predecessor; /* the nearest waiter ahead; without one, this is the first waiter */
+};
+
+INTERNAL struct view queue_scan(const struct shmrw_handle *handle);
+
+/* Brings a view up to date, or fills an empty one. It is cheap while those in it stay put. */
+INTERNAL void queue_rescan(const struct shmrw_handle *handle, struct view *view);
+
+INTERNAL unsigned queue_count_waiters(const struct shmrw_handle *handle);
+
+/* False proves that there is none. */
+INTERNAL bool queue_may_have_writer(const struct shmrw_handle *handle);
+
+/* Says that the handle's place is final and that it has waited there from `now` on. */
+INTERNAL void queue_begin_waiting(struct shmrw_handle *handle, int64_t now);
+
+/* Becomes a holder, once nobody is in the way. `flags` is WORD_MARK_ON_DEATH or 0. */
+INTERNAL void queue_enter(struct shmrw_handle *handle, uint64_t flags);
+
+INTERNAL void queue_downgrade(struct shmrw_handle *handle);
+
+/* Unlocks. */
+INTERNAL void queue_leave(struct shmrw_handle *handle);
+
+/* Leaves without having entered. */
+INTERNAL void queue_give_up(struct shmrw_handle *handle);
+
+/* Takes a dead owner's slot out of the queue. It can be repeated, and queue_announce follows it. */
+INTERNAL void queue_evict(struct shmrw_handle *handle, unsigned index);
+
+/* Wakes everybody who awaits anything from a slot. */
+INTERNAL void queue_announce(struct shmrw_handle *handle, unsigned index);
+
+#endif

@@ -1,0 +1,148 @@
+#include "protocol/wait.h"
+
+#include "os/process.h"
+#include "protocol/slot.h"
+
+#include <poll.h>
+
+/* With SHMRW_INTERRUPTIBLE, the longest that a signal is held back. */
+#define SIGNAL_POLL (50 * MILLISECOND)
+
+/* Spinning lasts about as long as a sleep and a wake-up would. */
+#define SPIN_TIME      (10 * MICROSECOND)
+#define SPINS_PER_LOOK 32
+
+static inline void relax_processor(void)
+{
+#if defined(__x86_64__) || defined(__i386__)
+    __builtin_ia32_pause();
+#elif defined(__aarch64__)
+    __asm__ volatile("isb");
+#endif
+}
+
+/* True if the way became clear. It stops at a sleeper ahead, who will take longer than this. */
+static bool spin(const struct shmrw_handle *handle)
+{
+    int64_t until = 0;
+    for (;;) {
+        for (int i = 0; i < SPINS_PER_LOOK; i++) {
+            relax_processor();
+            if (queue_clear_by_hints(handle))
+                return true;
+        }
+        const struct view view = queue_scan(handle);
+        if (!view.blocker.word)
+            return true;
+        const int64_t now = clock_now();
+        if (!until)
+            until = now + SPIN_TIME;
+        if (view.predecessor.word || now >= until)
+            return false;
+    }
+}
+
+/*
+ * A handler that ran between two sleeps would go unnoticed, and no semaphore call takes a signal
+ * mask. So an interruptible wait blocks signals throughout, and lets them in where it can tell.
+ */
+void wait_begin(struct shmrw_handle *handle, struct wait *wait, int64_t timeout)
+{
+    if (handle->flags & SHMRW_INTERRUPTIBLE) {
+        sigset_t all;
+        sigfillset(&all);
+        pthread_sigmask(SIG_BLOCK, &all, &wait->caller_mask);
+    }
+    wait->cancel_state = cancel_disable();
+    const int64_t now = clock_now();
+    wait->detection = (struct detection){.began_at = now, .probed_at = now};
+    wait->deadline = clock_deadline(now, timeout);
+    queue_begin_waiting(handle, now);
+}
+
+void wait_end(const struct shmrw_handle *handle, const struct wait *wait)
+{
+    cancel_restore(wait->cancel_state);
+    if (handle->flags & SHMRW_INTERRUPTIBLE)
+        pthread_sigmask(SIG_SETMASK, &wait->caller_mask, NULL);
+}
+
+bool wait_interrupted(struct shmrw_handle *handle, const struct wait *wait)
+{
+    const struct timespec no_time = {0};
+    if (handle->flags & SHMRW_INTERRUPTIBLE && ppoll(NULL, 0, &no_time, &wait->caller_mask) < 0 &&
+        errno == EINTR)
+        return true;
+    return handle->interrupted;
+}
+
+int64_t wait_limit(const struct shmrw_handle *handle, const struct wait *wait, int64_t until)
+{
+    if (handle->flags & SHMRW_INTERRUPTIBLE)
+        until = clock_earlier(until, clock_now() + SIGNAL_POLL);
+    return clock_earlier(until, wait->deadline);
+}
+
+/*
+ * Once the time is up: whether the blocker has just gone, or is about to. A try must clear a dead
+ * holder, and if nobody waited for an arrival to move back, two tries could both fail.
+ */
+static bool worth_waiting_past_deadline(struct shmrw_handle *handle, struct observed blocker,
+                                        int64_t overtime)
+{
+    const enum owner_state owner = slot_recover(handle, blocker.index);
+    if (owner == OWNER_CLEARED)
+        return true;
+    const bool in_mid_call =
+        owner == OWNER_BEING_CLEARED || word_stage(blocker.word) == STAGE_ARRIVING;
+    if (!in_mid_call || overtime >= GRACE_TIME)
+        return false;
+    clock_pause(GRACE_POLL);
+    return true;
+}
+
+static void sleep_behind(struct shmrw_handle *handle, const struct wait *wait,
+                         const struct view *view)
+{
+    struct observed awaited[EVENTS] = {[EVENT_EXIT] = view->blocker};
+    if (detection_sleeps_long(&wait->detection, view))
+        awaited[EVENT_ENTRY] = view->predecessor;
+    wakeup_sleep(handle, awaited,
+                 wait_limit(handle, wait, detection_next_probe(&wait->detection, view)));
+}
+
+int wait_in_queue(struct shmrw_handle *handle, struct wait *wait)
+{
+    for (struct view view = {{0}, {0}};;) {
+        if (segment_removed(&handle->segment))
+            return EIDRM;
+        queue_rescan(handle, &view);
+        if (!view.blocker.word)
+            return 0;
+
+        const int64_t now = clock_now();
+        if (now >= wait->deadline) {
+            if (!worth_waiting_past_deadline(handle, view.blocker, now - wait->deadline))
+                return ETIMEDOUT;
+        } else if (now >= detection_next_probe(&wait->detection, &view)) {
+            detection_probe(handle, &wait->detection, &view, now);
+        } else if (wait_interrupted(handle, wait)) {
+            return EINTR;
+        } else {
+            sleep_behind(handle, wait, &view);
+        }
+    }
+}
+
+SLOW_PATH int wait_for_lock(struct shmrw_handle *handle, int64_t timeout)
+{
+    if (timeout > 0 && handle->may_spin ? spin(handle) : !queue_scan(handle).blocker.word)
+        return 0;
+    struct wait wait;
+    wait_begin(handle, &wait, timeout);
+    const int error = wait_in_queue(handle, &wait);
+    if (error)
+        queue_give_up(handle);
+    wait_end(handle, &wait);
+    return error;
+}

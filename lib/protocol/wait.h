@@ -1,0 +1,34 @@
+/* Waiting in the queue: when to spin, when to sleep, and when to give up. */
+#ifndef SHMRW_WAIT_H
+#define SHMRW_WAIT_H
+
+#include "protocol/death_detection.h"
+
+#include <signal.h>
+
+/* One call's waiting, from wait_begin to wait_end. */
+struct wait {
+    int64_t deadline;
+    struct detection detection;
+    int cancel_state;
+    sigset_t caller_mask; /* with SHMRW_INTERRUPTIBLE */
+};
+
+/* Call after queue_join. */
+INTERNAL void wait_begin(struct shmrw_handle *handle, struct wait *wait, int64_t timeout);
+INTERNAL void wait_end(const struct shmrw_handle *handle, const struct wait *wait);
+
+/* Gives 0 once the handle may enter, or ETIMEDOUT, EINTR or EIDRM. It keeps its place. */
+INTERNAL int wait_in_queue(struct shmrw_handle *handle, struct wait *wait);
+
+/* When a sleep that is meant to last until `until` must end. */
+INTERNAL int64_t wait_limit(const struct shmrw_handle *handle, const struct wait *wait,
+                            int64_t until);
+
+/* Whether a signal has ended the wait. */
+INTERNAL bool wait_interrupted(struct shmrw_handle *handle, const struct wait *wait);
+
+/* The whole of it, for a lock. On an error the handle has left the queue. */
+INTERNAL int wait_for_lock(struct shmrw_handle *handle, int64_t timeout);
+
+#endif

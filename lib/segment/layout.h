@@ -1,0 +1,203 @@
+/*
+ * The segment, format 1. Every later release must open it, so nothing here may move.
+ *
+ *     header | state | slots ... | padding to 4096 | value, padded to 4096 | spare, the same size
+ *
+ * The POSIX object under the lock's name is its lock file. It always has the header. For a POSIX
+ * lock it is the whole segment; for a System V lock it ends there, and the segment repeats only the
+ * id.
+ *
+ * Everything after the header starts as zeros, so a segment is whole as soon as it exists. Any of
+ * it may be damaged at any time: an index or a length read from here is checked before it is used.
+ */
+#ifndef SHMRW_LAYOUT_H
+#define SHMRW_LAYOUT_H
+
+#include "os/internal.h"
+#include "shmrw.h"
+
+#include <assert.h>
+#include <semaphore.h>
+
+#define LAYOUT_MAGIC  "shmrw\r\n"
+#define LAYOUT_FORMAT 1
+#define LAYOUT_PAGE   4096 /* the format's unit of padding, whatever the machine's page */
+
+/* Which C library's sem_t the waiters sleep on, and for which size of word. */
+#ifdef __GLIBC__
+#define LAYOUT_LIBC 1U
+#else
+#define LAYOUT_LIBC 2U
+#endif
+#define LAYOUT_SEM_ABI (LAYOUT_LIBC << 16 | (uint32_t)sizeof(long) << 8 | (uint32_t)sizeof(sem_t))
+
+enum kind { KIND_LOCK = 1, KIND_SEMAPHORE = 2 };
+enum backend { BACKEND_POSIX = 1, BACKEND_SYSV = 2 };
+
+enum phase {
+    PHASE_NEW = 1,     /* no open has succeeded yet, and a System V segment may be missing */
+    PHASE_LIVE = 2,    /* in service */
+    PHASE_REMOVED = 3, /* for good; the name lingers only if the remover died */
+};
+
+/* Added to the phase by a remover while it looks for users. See remove.c. */
+#define PHASE_REMOVAL_PENDING 0x10U
+
+/* Fixed at creation. */
+struct identity {
+    char magic[8];
+    uint32_t format;
+    uint32_t sem_abi;
+    uint32_t kind;
+    uint32_t backend;
+    uint32_t slots;
+    int32_t key;       /* of the System V segment */
+    uint64_t id;       /* random, never 0: tells this creation from others under the same name */
+    uint64_t capacity; /* of the value */
+    uint64_t initial;  /* the value's first length, or the semaphore's first count */
+};
+
+struct header {
+    struct identity identity;
+    _Atomic uint32_t phase;
+    uint32_t ipcns; /* inode of the IPC namespace of a System V lock; 0 if unknown */
+    uint32_t spare[16];
+};
+
+struct process_info {
+    _Atomic int32_t pid;    /* 0 in a slot that was closed or never used; proves nothing */
+    _Atomic uint32_t pidns; /* inode of the namespace that pid is a number in; 0 if unknown */
+    char command[16];
+};
+
+struct state {
+    /* The first cache line is all that an acquisition reads, up to 320 slots. See queue.c. */
+    _Atomic uint64_t last_ticket;                   /* the last ticket that a writer drew */
+    _Atomic uint64_t served;                        /* hint: no writer up to this ticket is left */
+    _Atomic uint32_t marked;                        /* a writer died holding the lock */
+    _Atomic uint32_t high_water;                    /* no slot from here on was ever claimed */
+    _Atomic uint64_t readers[SHMRW_SLOTS_MAX / 64]; /* hint: slots that may be reading */
+    uint64_t spare_hot[13];
+
+    _Atomic uint64_t change;     /* added to identity.initial, gives the length or the count */
+    _Atomic uint64_t committed;  /* 1 + the length of a value in the spare area that must go in */
+    _Atomic uint64_t recoveries; /* dead holders and waiters cleared */
+    _Atomic uint32_t allocated;  /* bytes of both the value and the spare area that have memory */
+    _Atomic uint32_t
+        sem_waiter_asleep; /* hint: a semaphore's first waiter sleeps on the wake semaphore */
+    struct process_info dead_writer; /* who left the mark */
+    _Atomic int64_t probed_at; /* hint: when the first waiter last probed; see death_detection.c */
+    _Atomic int64_t swept_at;  /* hint: when it last probed the whole queue */
+    uint64_t spare[23];
+};
+
+/* What a sleeper can await from another slot. */
+enum event {
+    EVENT_EXIT,  /* it gives up its place in the queue, or moves back */
+    EVENT_ENTRY, /* it stops waiting, by entering or by giving up */
+    EVENTS
+};
+
+struct slot {
+    _Atomic uint64_t word;           /* 0, or a place in the queue: see below */
+    _Atomic uint16_t awaits[EVENTS]; /* 1 + the slot from which its owner awaits each event */
+    _Atomic uint8_t awaited[EVENTS]; /* hint: somebody may await this event from this slot */
+    uint16_t spare_flags;
+    _Atomic int64_t since;      /* when its owner began to wait, by the monotonic clock */
+    _Atomic uint32_t waited_ms; /* how long it waited, if the word says WORD_WAITED */
+    _Atomic uint32_t sem_token; /* random part of its semaphore's name; 0 before the first sleep */
+    _Atomic uint32_t share_token; /* random, if a tool has lent the hold to a command */
+    uint32_t spare;
+    struct process_info owner;
+};
+
+struct shared {
+    struct header header;
+    struct state state;
+    struct slot slots[];
+};
+
+/*
+ * A slot's word, from the top: 58 bits of ticket, WORD_READER, a spare bit, two flags and the
+ * stage. Ticket and WORD_READER together are its place. At 10^8 writes a second the tickets last
+ * for ninety years.
+ */
+enum stage { STAGE_IDLE, STAGE_ARRIVING, STAGE_WAITING, STAGE_HOLDING };
+
+#define WORD_STAGE         UINT64_C(0x03)
+#define WORD_MARK_ON_DEATH UINT64_C(0x04) /* a holder whose death leaves the mark */
+#define WORD_WAITED        UINT64_C(0x08) /* a holder that had to wait */
+#define WORD_READER        UINT64_C(0x20)
+#define WORD_PLACE_SHIFT   5
+#define WORD_TICKET_SHIFT  6
+
+static inline enum stage word_stage(uint64_t word)
+{
+    return (enum stage)(word & WORD_STAGE);
+}
+
+static inline uint64_t word_place(uint64_t word)
+{
+    return word >> WORD_PLACE_SHIFT;
+}
+
+static inline uint64_t word_ticket(uint64_t word)
+{
+    return word >> WORD_TICKET_SHIFT;
+}
+
+static inline bool word_holds_write(uint64_t word)
+{
+    return word_stage(word) == STAGE_HOLDING && !(word & WORD_READER);
+}
+
+/* The bytes of the lock file that are locked with fcntl. They need not exist in the file. */
+enum {
+    BYTE_REMOVER = 0, /* by a remover */
+    BYTE_BUILDER = 1, /* shared, by those who are making the System V segment */
+    BYTE_SLOTS = 2,   /* and on: one for each slot, by its owner or its adopter */
+};
+
+#define FIXED_OFFSET(type, field, offset)                                                          \
+    static_assert(offsetof(struct type, field) == (offset), #field)
+FIXED_OFFSET(identity, format, 8);
+FIXED_OFFSET(identity, sem_abi, 12);
+FIXED_OFFSET(identity, kind, 16);
+FIXED_OFFSET(identity, backend, 20);
+FIXED_OFFSET(identity, slots, 24);
+FIXED_OFFSET(identity, key, 28);
+FIXED_OFFSET(identity, id, 32);
+FIXED_OFFSET(identity, capacity, 40);
+FIXED_OFFSET(identity, initial, 48);
+FIXED_OFFSET(header, phase, 56);
+FIXED_OFFSET(header, ipcns, 60);
+FIXED_OFFSET(process_info, pidns, 4);
+FIXED_OFFSET(process_info, command, 8);
+FIXED_OFFSET(state, served, 8);
+FIXED_OFFSET(state, marked, 16);
+FIXED_OFFSET(state, high_water, 20);
+FIXED_OFFSET(state, readers, 24);
+FIXED_OFFSET(state, change, 640);
+FIXED_OFFSET(state, committed, 648);
+FIXED_OFFSET(state, recoveries, 656);
+FIXED_OFFSET(state, allocated, 664);
+FIXED_OFFSET(state, sem_waiter_asleep, 668);
+FIXED_OFFSET(state, dead_writer, 672);
+FIXED_OFFSET(state, probed_at, 696);
+FIXED_OFFSET(state, swept_at, 704);
+FIXED_OFFSET(slot, awaits, 8);
+FIXED_OFFSET(slot, awaited, 12);
+FIXED_OFFSET(slot, since, 16);
+FIXED_OFFSET(slot, waited_ms, 24);
+FIXED_OFFSET(slot, sem_token, 28);
+FIXED_OFFSET(slot, share_token, 32);
+FIXED_OFFSET(slot, owner, 40);
+FIXED_OFFSET(shared, state, 128);
+FIXED_OFFSET(shared, slots, 1024);
+static_assert(sizeof(struct slot) == 64, "a slot is one cache line");
+
+/* An atomic that is emulated with a lock works within one process only. clang says "sometimes" of
+ * 64 bits on 32-bit x86, where it means "when aligned". */
+static_assert(ATOMIC_LLONG_LOCK_FREE != 0 && ATOMIC_INT_LOCK_FREE == 2, "lock-free atomics");
+
+#endif

@@ -1,0 +1,186 @@
+#include "segment/segment.h"
+
+#include "os/process.h"
+
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/shm.h>
+#include <unistd.h>
+
+/* Leaves room for two areas and the slots in a ptrdiff_t. */
+#define CAPACITY_MAX ((uint64_t)PTRDIFF_MAX / 2 - (UINT64_C(1) << 20))
+
+static size_t whole_pages(size_t size)
+{
+    return (size + LAYOUT_PAGE - 1) / LAYOUT_PAGE * LAYOUT_PAGE;
+}
+
+static bool in_range(const struct identity *identity)
+{
+    const bool lock = identity->kind == KIND_LOCK;
+    return (lock || identity->kind == KIND_SEMAPHORE) &&
+           (identity->backend == BACKEND_POSIX || identity->backend == BACKEND_SYSV) &&
+           identity->slots >= 1 && identity->slots <= SHMRW_SLOTS_MAX &&
+           identity->capacity <= (lock ? CAPACITY_MAX : 0) &&
+           identity->initial <= (lock ? identity->capacity : SHMRW_SEM_VALUE_MAX);
+}
+
+static void measure(struct segment *segment)
+{
+    const struct identity *identity = &segment->identity;
+    segment->value_offset =
+        whole_pages(sizeof(struct shared) + identity->slots * sizeof(struct slot));
+    segment->area_size = whole_pages((size_t)identity->capacity);
+    segment->size = segment->value_offset + 2 * segment->area_size;
+}
+
+static size_t lockfile_size(const struct segment *segment)
+{
+    return segment->identity.backend == BACKEND_POSIX ? segment->size : sizeof(struct header);
+}
+
+static int complete_identity(struct identity *identity)
+{
+    memcpy(identity->magic, LAYOUT_MAGIC, sizeof identity->magic);
+    identity->format = LAYOUT_FORMAT;
+    identity->sem_abi = LAYOUT_SEM_ABI;
+    const int error = random_bytes(&identity->id, sizeof identity->id);
+    identity->id |= 1;
+    if (error || identity->backend == BACKEND_POSIX)
+        return error;
+    return sysv_choose_key(&identity->key);
+}
+
+int segment_create(const char *object, struct identity *identity, const struct ownership *ownership)
+{
+    const int error = in_range(identity) ? complete_identity(identity) : EINVAL;
+    if (error)
+        return error;
+    struct segment plan = {.identity = *identity};
+    measure(&plan);
+
+    const bool posix = identity->backend == BACKEND_POSIX;
+    const struct header header = {*identity, PHASE_NEW, .ipcns = posix ? 0 : process_ipcns()};
+    const uint64_t first_value = identity->kind == KIND_LOCK ? identity->initial : 0;
+    const struct new_file new_file = {
+        .head = &header,
+        .head_size = sizeof header,
+        .allocated = posix ? plan.value_offset + first_value : sizeof header,
+        .size = lockfile_size(&plan),
+        .ownership = *ownership,
+    };
+    return shm_file_create(object, &new_file);
+}
+
+/* Reads the header before mapping it: touching a mapping of a short file raises SIGBUS. */
+static int read_header(struct segment *segment)
+{
+    struct header header = {0};
+    const ssize_t got = pread(segment->lockfile.fd, &header, sizeof header, 0);
+    if (got < 0)
+        return last_error();
+    const struct identity *identity = &header.identity;
+    const uint32_t phase = header.phase & ~PHASE_REMOVAL_PENDING;
+    if (got != sizeof header || memcmp(identity->magic, LAYOUT_MAGIC, sizeof LAYOUT_MAGIC) != 0 ||
+        identity->format != LAYOUT_FORMAT || identity->sem_abi != LAYOUT_SEM_ABI ||
+        !in_range(identity) || identity->id == 0 || phase < PHASE_NEW || phase > PHASE_REMOVED)
+        return EPROTO;
+    if (identity->backend == BACKEND_SYSV && identity->key == IPC_PRIVATE)
+        return EPROTO;
+    segment->identity = *identity;
+    measure(segment);
+    return segment->lockfile.size < lockfile_size(segment) ? EPROTO : 0;
+}
+
+/* NULL if it fails. */
+static void *map(const struct segment *segment, size_t size, int flags)
+{
+    const int protection = segment->lockfile.writable ? PROT_READ | PROT_WRITE : PROT_READ;
+    const int fd = flags & MAP_ANONYMOUS ? -1 : segment->lockfile.fd;
+    void *base = mmap(NULL, size, protection, flags, fd, 0);
+    return base == MAP_FAILED ? NULL : base;
+}
+
+/* The header has a mapping of its own, so that a lock too large to map can still be removed. */
+int segment_open(struct segment *segment, const char *object, bool writable)
+{
+    segment->shared = NULL;
+    int error = lockfile_open(&segment->lockfile, object, writable);
+    if (error)
+        return error;
+    error = read_header(segment);
+    if (!error) {
+        segment->header = map(segment, sizeof *segment->header, MAP_SHARED);
+        error = segment->header ? 0 : last_error();
+    }
+    if (error)
+        lockfile_close(&segment->lockfile);
+    return error;
+}
+
+int segment_cancel_removal(struct segment *segment)
+{
+    if (segment->header->phase & PHASE_REMOVAL_PENDING)
+        segment->header->phase &= ~PHASE_REMOVAL_PENDING;
+    return segment_removed(segment) ? EIDRM : 0;
+}
+
+struct sysv segment_sysv(const struct segment *segment)
+{
+    return (struct sysv){segment->identity.key, segment->identity.id, segment->size,
+                         segment->lockfile.ownership};
+}
+
+/* The pin makes a remover say EBUSY, or the segment could be made just after its removal. */
+static int build_sysv(struct segment *segment, const struct sysv *sysv)
+{
+    /* There the key is free too, and one lock would get two segments. */
+    if (namespaces_differ(segment->header->ipcns, process_ipcns()))
+        return EIDRM;
+    struct byte_lock byte_lock;
+    int error = lockfile_lock_byte(&segment->lockfile, &byte_lock, BYTE_BUILDER, true);
+    if (!error)
+        error = segment_cancel_removal(segment);
+    if (!error)
+        error = sysv_build(sysv, &segment->shared);
+    lockfile_unlock_byte(&byte_lock);
+    return error;
+}
+
+int segment_attach(struct segment *segment)
+{
+    const struct sysv sysv = segment_sysv(segment);
+    if (segment->identity.backend == BACKEND_POSIX)
+        segment->shared = map(segment, segment->size, MAP_SHARED);
+    else if (!segment_never_used(segment))
+        return sysv_attach(&sysv, segment->lockfile.writable, &segment->shared);
+    else if (segment->lockfile.writable)
+        return build_sysv(segment, &sysv);
+    else /* the view makes nothing, and would find only zeros */
+        segment->shared = map(segment, segment->size, MAP_PRIVATE | MAP_ANONYMOUS);
+    return segment->shared ? 0 : last_error();
+}
+
+int segment_open_read_only(struct segment *segment, const char *name)
+{
+    char object[SHM_NAME_SIZE];
+    int error = shm_file_name(object, name);
+    if (!error)
+        error = segment_open(segment, object, false);
+    if (error)
+        return error;
+    error = segment_attach(segment);
+    if (segment_removed(segment))
+        error = ENOENT;
+    if (error)
+        segment_close(segment);
+    return error;
+}
+
+void segment_close(struct segment *segment)
+{
+    if (segment->shared)
+        munmap(segment->shared, segment->size); /* which on Linux does for shmdt too */
+    munmap(segment->header, sizeof *segment->header);
+    lockfile_close(&segment->lockfile);
+}

@@ -1,0 +1,61 @@
+/* Creating a segment of either kind, checking it, and mapping it. */
+#ifndef SHMRW_SEGMENT_H
+#define SHMRW_SEGMENT_H
+
+#include "segment/lockfile.h"
+#include "segment/sysv.h"
+
+struct segment {
+    struct shared *shared;    /* NULL until segment_attach */
+    struct header *header;    /* in the lock file */
+    struct identity identity; /* a checked copy: the shared one may be overwritten */
+    size_t size;
+    size_t value_offset;
+    size_t area_size; /* of the value's area, and of the spare one after it */
+    struct lockfile lockfile;
+};
+
+/* The caller fills in kind, backend, slots, capacity and initial, and this the rest. */
+INTERNAL int segment_create(const char *object, struct identity *identity,
+                            const struct ownership *ownership);
+
+/* Opens the lock file and maps the header: EPROTO if it is not one that this library can use. */
+INTERNAL int segment_open(struct segment *segment, const char *object, bool writable);
+
+/* Maps the rest. For a new System V lock, that makes the segment. */
+INTERNAL int segment_attach(struct segment *segment);
+
+/* Call after pinning a byte. Gives EIDRM, or else only force can remove the lock under the pin. */
+INTERNAL int segment_cancel_removal(struct segment *segment);
+
+/* Opens and maps the lock or semaphore of this name, read-only. */
+INTERNAL int segment_open_read_only(struct segment *segment, const char *name);
+
+INTERNAL void segment_close(struct segment *segment);
+
+INTERNAL struct sysv segment_sysv(const struct segment *segment);
+
+static inline bool segment_removed(const struct segment *segment)
+{
+    return segment->header->phase == PHASE_REMOVED;
+}
+
+static inline bool segment_never_used(const struct segment *segment)
+{
+    return (segment->header->phase & ~PHASE_REMOVAL_PENDING) == PHASE_NEW;
+}
+
+/* How many slots are worth looking at. */
+static inline unsigned segment_high_water(const struct segment *segment)
+{
+    const unsigned high_water = segment->shared->state.high_water;
+    return high_water < segment->identity.slots ? high_water : segment->identity.slots;
+}
+
+/* The value's length, or the semaphore's count. */
+static inline uint64_t segment_amount(const struct segment *segment)
+{
+    return segment->identity.initial + segment->shared->state.change;
+}
+
+#endif

@@ -1,0 +1,57 @@
+/* Files in /dev/shm: their names, and making one whole before anybody can see it. */
+#ifndef SHMRW_SHM_FILE_H
+#define SHMRW_SHM_FILE_H
+
+#include "os/internal.h"
+#include "segment/paths.h"
+#include "shmrw.h"
+
+/* Room for any name below, as shm_open and sem_open take it: with a leading slash. */
+#define SHM_NAME_SIZE 256
+
+struct ownership {
+    uid_t owner; /* -1: the caller */
+    gid_t group; /* -1: the caller's */
+    mode_t mode;
+};
+
+/* Checks a lock's name, and gives that of its lock file. */
+INTERNAL int shm_file_name(char object[SHM_NAME_SIZE], const char *name);
+
+/* Fills `size` bytes, at most 256, with random ones. */
+INTERNAL int random_bytes(void *bytes, size_t size);
+
+/*
+ * Whether an object has the lock's owner, or shares its group or the world as writers. A name or a
+ * key proves nothing: anybody can plant a file, or write another program's key into a lock file.
+ */
+INTERNAL bool shm_file_same_writers(const struct ownership *object, const struct ownership *lock);
+
+/*
+ * Brackets the opening of an object. If the program has closed a standard descriptor, the object
+ * would get that number, and any thread's printf would write into it. Call both under the guard,
+ * and the second even if the first fails.
+ */
+INTERNAL int shm_file_reserve_stdio(unsigned *reserved);
+INTERNAL void shm_file_release_stdio(unsigned reserved);
+
+/* What a new object is to be. */
+struct new_file {
+    const void *head; /* its first bytes; zeros follow */
+    size_t head_size;
+    uint64_t allocated; /* this much gets memory at once */
+    uint64_t size;
+    struct ownership ownership;
+    bool best_effort; /* an owner or group that the caller may not give it is no error */
+};
+
+/*
+ * Builds the object without a name and then links it into place, so that it is never seen half
+ * made and a killed caller leaves nothing. Gives EEXIST if the name is taken.
+ */
+INTERNAL int shm_file_create(const char *object, const struct new_file *new_file);
+
+/* Gives memory to a range of an object. Call under the guard, or signals may keep undoing it. */
+INTERNAL int shm_file_allocate(int fd, uint64_t offset, uint64_t size);
+
+#endif

@@ -1,0 +1,140 @@
+#include "segment/sysv.h"
+
+#include "os/clock.h"
+
+#include <sys/shm.h>
+
+/* A segment gets its owner and group just after it is made. How long to wait for that. */
+#define HAND_OVER_PATIENCE (250 * MILLISECOND)
+
+#define KEY_ATTEMPTS 16
+
+struct found {
+    int shmid;
+    struct shmid_ds status;
+};
+
+int sysv_choose_key(int32_t *key)
+{
+    for (int attempt = 0; attempt < KEY_ATTEMPTS; attempt++) {
+        const int error = random_bytes(key, sizeof *key);
+        if (error)
+            return error;
+        if (*key != IPC_PRIVATE && shmget(*key, 0, 0) < 0)
+            return errno == ENOENT ? 0 : last_error();
+    }
+    return ENOSPC;
+}
+
+/* Two builders may write the id at once. */
+static _Atomic uint64_t *segment_id(struct shared *shared)
+{
+    return (_Atomic uint64_t *)(void *)&shared->header.identity.id;
+}
+
+static int segment_error(void)
+{
+    return errno == ENOENT || errno == EINVAL ? EIDRM : last_error();
+}
+
+static int find_by_key(const struct sysv *sysv, struct found *found)
+{
+    found->shmid = shmget(sysv->key, 0, 0);
+    if (found->shmid < 0 || shmctl(found->shmid, IPC_STAT, &found->status) != 0)
+        return segment_error();
+    return found->status.shm_segsz == sysv->size ? 0 : EPROTO;
+}
+
+/* Just as shmget would have left it for a builder, and never attached by anybody. */
+static bool is_fresh(const struct sysv *sysv, const struct found *found)
+{
+    return found->status.shm_atime == 0 &&
+           (found->status.shm_perm.mode & 0777) == sysv->ownership.mode;
+}
+
+/* Root must not be led to write to another program's segment, or to remove it. */
+static int attach_own(const struct sysv *sysv, const struct found *found, int flags,
+                      bool may_lack_id, struct shared **shared)
+{
+    const struct ipc_perm *perm = &found->status.shm_perm;
+    if (!shm_file_same_writers(&(struct ownership){perm->uid, perm->gid, perm->mode},
+                               &sysv->ownership))
+        return EACCES;
+    void *base = shmat(found->shmid, NULL, flags);
+    if ((intptr_t)base == -1)
+        return segment_error();
+    const uint64_t id = *segment_id(base);
+    if (id == sysv->id || (id == 0 && may_lack_id)) {
+        *shared = base;
+        return 0;
+    }
+    shmdt(base);
+    return EPROTO;
+}
+
+/* One who did not make the segment may lack the right. Then its maker does this. */
+static int hand_over(const struct sysv *sysv, struct found *found)
+{
+    struct shmid_ds wanted = found->status;
+    wanted.shm_perm.uid = sysv->ownership.owner;
+    wanted.shm_perm.gid = sysv->ownership.group;
+    if (shmctl(found->shmid, IPC_SET, &wanted) != 0)
+        return errno == EPERM ? 0 : last_error();
+    found->status = wanted;
+    return 0;
+}
+
+static int attach_new(const struct sysv *sysv, struct shared **shared)
+{
+    struct found found;
+    int error = find_by_key(sysv, &found);
+    if (!error && is_fresh(sysv, &found))
+        error = hand_over(sysv, &found);
+    if (!error)
+        error = attach_own(sysv, &found, 0, true, shared);
+    if (!error)
+        *segment_id(*shared) = sysv->id;
+    return error;
+}
+
+int sysv_build(const struct sysv *sysv, struct shared **shared)
+{
+    /*
+     * Without SHM_NORESERVE the kernel accounts for every page now, and so never raises SIGBUS. It
+     * says ENOMEM if it cannot, and EINVAL past kernel.shmmax.
+     */
+    const int flags = IPC_CREAT | IPC_EXCL | (int)sysv->ownership.mode;
+    if (shmget(sysv->key, sysv->size, flags) < 0 && errno != EEXIST)
+        return errno == ENOMEM || errno == EINVAL ? ENOSPC : last_error();
+
+    const int64_t deadline = clock_now() + HAND_OVER_PATIENCE;
+    for (;;) {
+        const bool last_attempt = clock_now() >= deadline;
+        const int error = attach_new(sysv, shared);
+        if (error != EACCES || last_attempt)
+            return error;
+        clock_pause(MILLISECOND);
+    }
+}
+
+int sysv_attach(const struct sysv *sysv, bool writable, struct shared **shared)
+{
+    struct found found;
+    const int error = find_by_key(sysv, &found);
+    return error ? error : attach_own(sysv, &found, writable ? 0 : SHM_RDONLY, false, shared);
+}
+
+int sysv_remove(const struct sysv *sysv)
+{
+    struct found found;
+    struct shared *shared = NULL;
+    int error = find_by_key(sysv, &found);
+    if (!error && !is_fresh(sysv, &found))
+        error = attach_own(sysv, &found, SHM_RDONLY, true, &shared);
+    if (shared)
+        shmdt(shared);
+    if (!error && shmctl(found.shmid, IPC_RMID, NULL) != 0)
+        error = segment_error();
+    const bool not_for_us = error == EPROTO || error == EACCES || error == EPERM;
+    return error == EIDRM || not_for_us ? 0 : error;
+}

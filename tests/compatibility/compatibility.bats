@@ -1,0 +1,62 @@
+#!/usr/bin/env bats
+# Living with programs of the first release, of another C library, and of another word size.
+
+load ../support/common
+
+@test "stored bytes of format 1 open, and a new lock is in that format" {
+    format lock_in_use <"$ROOT/tests/compatibility/format-1/lock.txt"
+    format new_lock <"$ROOT/tests/compatibility/format-1/lock.txt"
+    LOCK=$LOCK-marked format marked_lock <"$ROOT/tests/compatibility/format-1/marked.txt"
+    LOCK=$LOCK-semaphore format semaphore <"$ROOT/tests/compatibility/format-1/semaphore.txt"
+}
+
+# bats test_tags=once
+@test "every released function, constant and structure is as it was" {
+    interface
+    readelf -d "$BUILD/libshmrw.so" | grep -F 'soname: [libshmrw.so.1]'
+    # A program asks for a function by version too, so the first 24 keep theirs.
+    readelf -W --dyn-syms "$BUILD/libshmrw.so" >symbols
+    (($(grep -c ' shmrw_[a-z_]*@@\?SHMRW_1$' symbols) >= 24))
+}
+
+# Builds ./peer and ./format with another compiler, to run under the emulator if one is given.
+build_with() {
+    local compiler=$1 emulator=${2-} program
+    local objects=("$PWD"/obj/{libshmrw,tests/support/check,tests/support/fixture}.o)
+    need_command "$compiler"
+    [[ -z $emulator ]] || need_command "$emulator"
+    MAKEFLAGS='' make -s -C "$ROOT" BUILD="$PWD" CC="$compiler" CPPFLAGS= CFLAGS=-O0 \
+        "${objects[@]}" "$PWD"/obj/tests/compatibility/{peer,format}.o
+    for program in peer format; do
+        "$compiler" -static -pthread -o "$program.bin" "obj/tests/compatibility/$program.o" "${objects[@]}" -lrt
+        printf '#!/bin/sh\nexec %s ./%s.bin "$@"\n' "$emulator" "$program" >"$program"
+        chmod +x "$program"
+    done
+}
+
+# The two builds share a lock if their sem_t is the same, and otherwise refuse each other's.
+check_against_this_build() {
+    local expected=refused
+    [[ $(./peer print_abi) != "$(peer print_abi)" ]] || expected=excluded
+    export KIND
+    for KIND in posix sysv; do
+        [[ $(GUEST=./peer peer host) == "$expected" ]]
+        [[ $(GUEST=peer ./peer host) == "$expected" ]]
+        ./format lock_in_use <"$ROOT/tests/compatibility/format-1/lock.txt"
+    done
+}
+
+# bats test_tags=once
+@test "glibc and musl programs on one lock work together or give EPROTO" {
+    if [[ $(peer print_abi) == musl* ]]; then build_with gcc; else build_with musl-gcc; fi
+    check_against_this_build
+}
+
+# bats test_tags=once:sysv
+@test "32- and 64-bit programs on one lock work together or give EPROTO, after 2038 too" {
+    build_with i686-linux-gnu-gcc qemu-i386 # not every x86 kernel runs 32-bit programs
+    check_against_this_build
+    ./format new_lock <"$ROOT/tests/compatibility/format-1/lock.txt"
+    touch -d 2040-01-01 "/dev/shm/shmrw.$LOCK"
+    [[ $(GUEST=./peer ./peer host) == excluded ]]
+}

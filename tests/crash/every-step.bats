@@ -1,0 +1,53 @@
+#!/usr/bin/env bats
+# A kill at every step of each call, and a pause: see every-step/. Only the calls that make,
+# find or remove a segment differ between its kinds, so the rest run once. `make soak` does them all.
+
+load ../support/common
+
+# The report lists the points of each scene. It is shown by a failure, and by `make soak`.
+at_every_step() {
+    # Lazy binding would add the dynamic linker's steps to each call's.
+    LD_BIND_NOW=1 run every-step "$1"
+    ((status != 77)) || skip "$output"
+    ((status == 0))
+    [[ $output == "$1"*" kills "*" pauses "* ]]
+}
+
+# bats test_tags=once
+@test "a kill or a pause at every step of taking a free lock harms nobody" {
+    at_every_step lock/
+}
+
+# bats test_tags=once
+@test "a kill or a pause at every step of waiting, timing out or trying harms nobody" {
+    at_every_step wait/
+}
+
+# bats test_tags=once:sysv
+@test "a kill or a pause at every step of unlocking or downgrading leaves nobody stuck" {
+    at_every_step unlock/
+}
+
+# bats test_tags=once:sysv
+@test "a kill or a pause at every step of a store, load or repair leaves a whole value" {
+    at_every_step value/
+}
+
+# bats test_tags=once:sysv
+@test "a kill or a pause at every step of clearing up after the dead leaves the job to others" {
+    at_every_step adopt/
+}
+
+@test "a kill or a pause at every step of create, open, close or unlink leaves one lock, or none and no litter" {
+    at_every_step name/
+}
+
+# bats test_tags=once
+@test "of two exclusive creators, one of them stopped at any step, one wins" {
+    at_every_step exclusive/
+}
+
+# bats test_tags=once:sysv
+@test "a kill or a pause at every step of the semaphore's calls keeps its count and its order" {
+    at_every_step semaphore/
+}

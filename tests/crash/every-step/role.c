@@ -1,0 +1,373 @@
+#include "role.h"
+
+#include "referee.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#define SLOTS      10
+#define PAGE       4096
+#define LARGE_SIZE ((size_t)72 * 1024) /* so that memory is given back after it */
+#define SMALL_SIZE 200
+
+/* The writer after so many is the one that prunes the list of readers. */
+#define MANY_TURNS 4095
+
+static struct shmrw_options options = {SLOTS, .data_size = STAMP_SHORTEST, .data_capacity = PAGE};
+static const struct shmrw_options sem_options = {.slots = SLOTS};
+
+static struct desk *own_desk;
+static shmrw_t *inherited;
+static shmrw_t *lock;
+static shmrw_sem_t *sem;
+static bool holding;
+static uint64_t buffer[LARGE_SIZE / sizeof(uint64_t)];
+
+void part_open_inherited(void)
+{
+    inherited = open_lock(0, &options);
+}
+
+void part_close_inherited(void)
+{
+    if (inherited)
+        OK(shmrw_close(inherited));
+    inherited = NULL;
+}
+
+static void await_prompt(void)
+{
+    while (sem_wait(&own_desk->prompt) != 0)
+        EXPECT(errno, EINTR);
+}
+
+static void stay(void)
+{
+    own_desk->staying = true;
+    await_prompt();
+}
+
+/* Names */
+
+static bool name_call_ended(int result, int allowed, int also_allowed)
+{
+    if (result != allowed && result != also_allowed)
+        OK(result);
+    referee_announce(DOING_NOTHING);
+    return result == 0;
+}
+
+static bool open_with(int flags, int allowed)
+{
+    referee_announce(DOING_NAME);
+    int result = 0;
+    do /* EBUSY: a remover has stood still for long */
+        result = shmrw_open(&lock, lock_name(), create_flags() | flags, &options);
+    while (result == EBUSY);
+    return name_call_ended(result, allowed, 0);
+}
+
+static bool open_or_create(void)
+{
+    return open_with(0, 0);
+}
+
+static bool create_exclusively(void)
+{
+    return open_with(SHMRW_EXCL, EEXIST);
+}
+
+static bool inherit(void)
+{
+    lock = inherited;
+    inherited = NULL;
+    return true;
+}
+
+static bool close_handle(void)
+{
+    checked_close(lock);
+    lock = NULL;
+    holding = false;
+    return true;
+}
+
+static bool unlink_by(int (*call)(const char *, int), int flags)
+{
+    referee_allow_removal(flags == SHMRW_FORCE);
+    referee_announce(DOING_NAME);
+    return name_call_ended(call(lock_name(), flags), ENOENT, EBUSY);
+}
+
+static bool unlink_if_closed(void)
+{
+    return unlink_by(shmrw_unlink, 0);
+}
+
+static bool unlink_by_force(void)
+{
+    return unlink_by(shmrw_unlink, SHMRW_FORCE);
+}
+
+/* The lock */
+
+static bool take(bool writes, int64_t timeout)
+{
+    holding = checked_lock(lock, writes, timeout);
+    return holding;
+}
+
+static bool lock_to_read(void)
+{
+    return take(false, SHMRW_FOREVER);
+}
+
+static bool lock_to_write(void)
+{
+    return take(true, SHMRW_FOREVER);
+}
+
+static bool try_to_read(void)
+{
+    return take(false, 0);
+}
+
+static bool try_to_write(void)
+{
+    return take(true, 0);
+}
+
+static bool lock_or_time_out(void)
+{
+    return take(true, VICTIM_TIMEOUT);
+}
+
+static bool open_and_read(void)
+{
+    return open_or_create() && lock_to_read();
+}
+
+static bool open_and_write(void)
+{
+    if (!open_or_create() || !lock_to_write())
+        return false;
+    checked_finish_write(lock);
+    return true;
+}
+
+static bool write_and_fill_slots(void)
+{
+    shmrw_t *spare = NULL;
+    for (unsigned i = 1; i < SLOTS; i++)
+        OK(shmrw_open(&spare, lock_name(), 0, NULL));
+    return lock_to_write();
+}
+
+static bool downgrade(void)
+{
+    checked_downgrade(lock);
+    return true;
+}
+
+static bool unlock(void)
+{
+    checked_unlock(lock);
+    holding = false;
+    return true;
+}
+
+static bool repair_and_unlock(void)
+{
+    checked_repair(lock);
+    return unlock();
+}
+
+/* Unchecked, for speed. Nobody kills this part, so it can leave no mark. */
+static bool take_many_turns(void)
+{
+    for (int turn = 0; turn < MANY_TURNS; turn++) {
+        const int result = shmrw_trywrlock(lock);
+        if (result == EBUSY)
+            return false;
+        OK(shmrw_unlock(lock));
+    }
+    return true;
+}
+
+/* The value */
+
+static bool store(void)
+{
+    return checked_store(lock, buffer, SMALL_SIZE, SHMRW_FOREVER);
+}
+
+static bool store_large(void)
+{
+    return checked_store(lock, buffer, LARGE_SIZE, SHMRW_FOREVER);
+}
+
+static bool load(void)
+{
+    return checked_load(lock, buffer, sizeof buffer, SHMRW_FOREVER);
+}
+
+static void stall(int signal)
+{
+    (void)signal;
+    own_desk->staying = true;
+    for (;;)
+        pause();
+}
+
+/* A store does not touch the value in place until it is committed. */
+static bool stall_in_store(void)
+{
+    CHECK(sigaction(SIGSEGV, &(struct sigaction){.sa_handler = stall}, NULL) == 0);
+    CHECK(mprotect(shmrw_data(lock, NULL), PAGE, PROT_READ) == 0);
+    store();
+    FAIL("the store did not stall");
+}
+
+/* The semaphore */
+
+static bool open_semaphore(void)
+{
+    referee_announce(DOING_NAME);
+    const int result = shmrw_sem_open(&sem, lock_name(), create_flags(), 0, &sem_options);
+    return name_call_ended(result, 0, 0);
+}
+
+static bool unlink_semaphore(void)
+{
+    return unlink_by(shmrw_sem_unlink, 0);
+}
+
+static bool wait_for_unit(void)
+{
+    return checked_sem_wait(sem, SHMRW_FOREVER);
+}
+
+static bool try_for_unit(void)
+{
+    return checked_sem_wait(sem, 0);
+}
+
+static bool wait_or_time_out(void)
+{
+    return checked_sem_wait(sem, VICTIM_TIMEOUT);
+}
+
+static bool post(void)
+{
+    checked_sem_post(sem);
+    return true;
+}
+
+static const struct part {
+    bool (*get_ready)(void);
+    bool (*call)(void);
+    bool (*follow_up)(void);
+} parts[128] = {
+    ['r'] = {open_or_create, lock_to_read, NULL},
+    ['w'] = {open_or_create, lock_to_write, NULL},
+    ['R'] = {open_or_create, try_to_read, NULL},
+    ['W'] = {open_or_create, try_to_write, NULL},
+    ['t'] = {open_or_create, lock_or_time_out, NULL},
+    ['P'] = {open_or_create, lock_to_write, unlock},
+    ['f'] = {inherit, lock_to_write, NULL},
+    ['m'] = {open_and_read, unlock, NULL},
+    ['M'] = {open_and_write, unlock, NULL},
+    ['d'] = {open_and_write, downgrade, NULL},
+    ['e'] = {open_and_write, repair_and_unlock, NULL},
+    ['s'] = {open_or_create, store, NULL},
+    ['l'] = {open_or_create, load, NULL},
+    ['S'] = {open_or_create, store_large, NULL},
+    ['H'] = {open_and_write, store, NULL},
+    ['h'] = {open_or_create, stall_in_store, NULL},
+    ['p'] = {open_or_create, take_many_turns, NULL},
+    ['o'] = {NULL, open_or_create, NULL},
+    ['x'] = {NULL, create_exclusively, NULL},
+    ['O'] = {NULL, open_or_create, lock_to_write},
+    ['F'] = {open_or_create, write_and_fill_slots, NULL},
+    ['c'] = {open_and_write, close_handle, NULL},
+    ['u'] = {NULL, unlink_if_closed, NULL},
+    ['U'] = {NULL, unlink_by_force, NULL},
+    ['a'] = {open_semaphore, wait_for_unit, NULL},
+    ['A'] = {open_semaphore, try_for_unit, NULL},
+    ['b'] = {open_semaphore, wait_or_time_out, NULL},
+    ['+'] = {open_semaphore, post, NULL},
+    ['n'] = {NULL, open_semaphore, NULL},
+    ['z'] = {NULL, unlink_semaphore, NULL},
+};
+
+static const struct part *part_of(char letter)
+{
+    const struct part *part = &parts[(unsigned char)letter % COUNT_OF(parts)];
+    CHECK(part->call != NULL);
+    return part;
+}
+
+bool part_needs_new_process(char letter)
+{
+    return !part_of(letter)->get_ready || part_of(letter)->get_ready == inherit;
+}
+
+static void leave(void)
+{
+    if (holding)
+        unlock();
+    if (lock)
+        close_handle();
+    if (sem)
+        OK(shmrw_sem_close(sem));
+    sem = NULL;
+}
+
+static void play(const struct part *part)
+{
+    if (part->get_ready)
+        CHECK(part->get_ready());
+    if (own_desk->victim)
+        victim_begin(&own_desk->leash);
+    own_desk->succeeded = part->call();
+    victim_end();
+    if (part->follow_up)
+        part->follow_up();
+    if (holding)
+        stay();
+    leave();
+}
+
+void part_serve(struct desk *desk, unsigned seat)
+{
+    own_desk = desk;
+    for (;;) {
+        await_prompt();
+        referee_take_seat(seat);
+        options.data_capacity = desk->large ? LARGE_SIZE : PAGE;
+        play(part_of(desk->letter));
+        desk->busy = false;
+    }
+}
+
+void part_wind_up_lock(void)
+{
+    CHECK(open_or_create() && try_to_write());
+    leave();
+}
+
+unsigned part_wind_up_semaphore(void)
+{
+    unsigned units = 0;
+    open_semaphore();
+    OK(shmrw_sem_value(sem, &units));
+    for (unsigned i = 0; i < units; i++)
+        CHECK(try_for_unit());
+    CHECK(!try_for_unit());
+    post();
+    CHECK(try_for_unit());
+    leave();
+    return units;
+}

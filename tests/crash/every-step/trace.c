@@ -1,0 +1,148 @@
+#include "trace.h"
+
+#include "change_detection.h"
+
+#include <errno.h>
+#include <link.h>
+#include <signal.h>
+#include <stdio.h>
+#include <sys/auxv.h>
+#include <sys/ptrace.h>
+#include <sys/syscall.h>
+#include <sys/user.h>
+#include <sys/wait.h>
+
+#ifdef __x86_64__
+#define REGISTER(name) offsetof(struct user, regs.name)
+#else
+#define REGISTER(name) SIZE_MAX
+#endif
+
+/* hlt. It faults and does not trap, so the program counter needs no winding back. */
+#define BREAKPOINT        0xf4
+#define BREAKPOINT_SIGNAL SIGSEGV
+
+/* What go_on gives at the end of the call, in place of a signal. */
+#define CALL_ENDED 0
+
+bool trace_is_possible(void)
+{
+    return REGISTER(rip) != SIZE_MAX;
+}
+
+static long request(const struct tracee *tracee, int what, uintptr_t address, uintptr_t data)
+{
+    errno = 0;
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr): that is how ptrace takes numbers */
+    const long result = ptrace(what, tracee->pid, (void *)address, (void *)data);
+    OK(errno);
+    return result;
+}
+
+static uintptr_t program_counter(const struct tracee *tracee)
+{
+    return (uintptr_t)request(tracee, PTRACE_PEEKUSER, REGISTER(rip), 0);
+}
+
+static int next_signal(const struct tracee *tracee)
+{
+    int status = 0;
+    EQUAL(waitpid(tracee->pid, &status, 0), tracee->pid);
+    if (!WIFSTOPPED(status))
+        FAIL("the victim ended with wait status %#x", (unsigned)status);
+    return WSTOPSIG(status);
+}
+
+void trace_await(const struct tracee *tracee)
+{
+    EQUAL(next_signal(tracee), SIGSTOP);
+}
+
+/* Resumes it, gives it its cue if it asks, and says what stopped it next. */
+static int go_on(const struct tracee *tracee, int how)
+{
+    for (;;) {
+        request(tracee, how, 0, 0);
+        const int stop = next_signal(tracee);
+        if (stop != SIGSTOP)
+            return stop;
+        if (tracee->leash->halt == HALT_AFTER_CALL)
+            return CALL_ENDED;
+        tracee->cue();
+    }
+}
+
+static bool single_step(const struct tracee *tracee)
+{
+    const int stop = go_on(tracee, PTRACE_SINGLESTEP);
+    CHECK(stop == SIGTRAP || stop == CALL_ENDED);
+    return stop == SIGTRAP;
+}
+
+/* Signal masks change often, and nobody else can tell. */
+static enum effect effect_of_step(const struct tracee *tracee)
+{
+    const long call = request(tracee, PTRACE_PEEKUSER, REGISTER(orig_rax), 0);
+    if (call < 0 || call == SYS_rt_sigprocmask)
+        return watch_sees_change() ? EFFECT_STORE : EFFECT_NONE;
+    watch_mappings(tracee->pid);
+    return EFFECT_SYSTEM_CALL;
+}
+
+static bool in_vdso(uintptr_t address)
+{
+    const uintptr_t start = getauxval(AT_SYSINFO_EHDR);
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr): that is how getauxval gives an address */
+    const ElfW(Ehdr) *image = (const void *)start;
+    return image && address - start < image->e_shoff;
+}
+
+/*
+ * Neither of these shares anything. snprintf would be half of all steps, and the vDSO's clock
+ * starts again at each tick of the kernel, so that stepping through it might never end.
+ */
+static void skip_idle_function(const struct tracee *tracee, uintptr_t address)
+{
+    if (address != (uintptr_t)snprintf && !in_vdso(address))
+        return;
+    const uintptr_t stack = (uintptr_t)request(tracee, PTRACE_PEEKUSER, REGISTER(rsp), 0);
+    CHECK(trace_run_to(tracee, (uintptr_t)request(tracee, PTRACE_PEEKDATA, stack, 0), 1));
+}
+
+size_t trace_survey(const struct tracee *tracee, struct step *steps, size_t room)
+{
+    watch_mappings(tracee->pid);
+    for (size_t count = 0; count < room; count++) {
+        skip_idle_function(tracee, program_counter(tracee));
+        steps[count].address = program_counter(tracee);
+        /* The last step was the system call by which it stopped itself. */
+        if (!single_step(tracee))
+            return count - 1;
+        steps[count].effect = effect_of_step(tracee);
+    }
+    FAIL("the call takes more than %zu steps", room);
+}
+
+bool trace_run_to(const struct tracee *tracee, uintptr_t address, unsigned nth)
+{
+    const uintptr_t code = (uintptr_t)request(tracee, PTRACE_PEEKTEXT, address, 0);
+    for (;;) {
+        request(tracee, PTRACE_POKETEXT, address, (code & ~(uintptr_t)0xff) | BREAKPOINT);
+        const int stop = go_on(tracee, PTRACE_CONT);
+        request(tracee, PTRACE_POKETEXT, address, code);
+        if (stop == CALL_ENDED)
+            return false;
+        EQUAL(stop, BREAKPOINT_SIGNAL);
+        EQUAL(program_counter(tracee), address);
+        if (--nth == 0)
+            return true;
+        if (!single_step(tracee))
+            return false;
+    }
+}
+
+void trace_release(const struct tracee *tracee)
+{
+    tracee->leash->loose = true;
+    request(tracee, PTRACE_DETACH, 0, 0);
+}

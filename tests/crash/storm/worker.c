@@ -1,0 +1,174 @@
+#include "worker.h"
+
+#include <errno.h>
+#include <sched.h>
+#include <signal.h>
+#include <time.h>
+#include <unistd.h>
+
+#define CHILDS_TURNS 20
+
+/* In nanoseconds. */
+#define TIGHT_LOOP_CYCLE 20000
+#define LONGEST_FUSE     50000
+
+static shmrw_t *lock;
+static unsigned own_seat;
+static uint64_t own_dice;
+static uint64_t buffer[LONGEST_VALUE / sizeof(uint64_t)];
+
+/* The high bits of Knuth's linear congruential generator. */
+unsigned draw(uint64_t *dice, unsigned bound)
+{
+    *dice = *dice * UINT64_C(6364136223846793005) + UINT64_C(1442695040888963407);
+    return (unsigned)((*dice >> 32) * bound >> 32);
+}
+
+static bool one_in(unsigned count)
+{
+    return draw(&own_dice, count) == 0;
+}
+
+static int64_t some_timeout(void)
+{
+    if (one_in(8))
+        return 0;
+    return one_in(4) ? 1 + draw(&own_dice, (unsigned)MILLISECONDS(8)) : SHMRW_FOREVER;
+}
+
+static size_t some_size(void)
+{
+    const size_t longest = one_in(20) ? LONGEST_VALUE : 2048;
+    return STAMP_SHORTEST + draw(&own_dice, (unsigned)(longest - STAMP_SHORTEST) / 8) * (size_t)8;
+}
+
+static void reopen(void)
+{
+    checked_close(lock);
+    referee_announce(DOING_NAME);
+    const int flags = (one_in(2) ? SHMRW_NOYIELD : 0) | (one_in(4) ? SHMRW_INTERRUPTIBLE : 0);
+    OK(shmrw_open(&lock, lock_name(), flags, NULL));
+    referee_announce(DOING_NOTHING);
+}
+
+/* Lets others run, and queue up. */
+static void linger(void)
+{
+    if (one_in(16))
+        sched_yield();
+    if (one_in(64))
+        referee_watch_queue();
+}
+
+static void let_go(void)
+{
+    linger();
+    if (one_in(200))
+        reopen();
+    else
+        checked_unlock(lock);
+}
+
+static void go_on_reading(void)
+{
+    if (one_in(4))
+        checked_nested_read(lock);
+    if (one_in(8))
+        checked_load(lock, buffer, sizeof buffer, 0);
+    let_go();
+}
+
+static void go_on_writing(void)
+{
+    if (one_in(4))
+        checked_repair(lock);
+    if (one_in(8))
+        checked_store(lock, buffer, some_size(), 0);
+    if (one_in(4)) {
+        linger();
+        checked_downgrade(lock);
+        go_on_reading();
+    } else {
+        let_go();
+    }
+}
+
+static bool join_and_enter(void)
+{
+    const unsigned choice = draw(&own_dice, 10);
+    if (choice < 2)
+        return checked_store(lock, buffer, some_size(), some_timeout());
+    if (choice < 3)
+        return checked_load(lock, buffer, sizeof buffer, some_timeout());
+    const bool writes = choice < 6;
+    if (!checked_lock(lock, writes, some_timeout()))
+        return false;
+    if (writes)
+        go_on_writing();
+    else
+        go_on_reading();
+    return true;
+}
+
+static void start_with_inherited_handle(unsigned seat)
+{
+    own_seat = seat;
+    referee_take_seat(seat);
+    EXPECT(shmrw_unlock(lock), EPERM);
+    if (one_in(2))
+        reopen();
+    else
+        checked_load(lock, buffer, sizeof buffer, SHMRW_FOREVER);
+}
+
+/* The parent may be holding the lock, and the child must get none of that. */
+static void work_beside_child(void)
+{
+    const bool holds = checked_lock(lock, one_in(2), 0);
+    const pid_t child = fork_child();
+    if (child == 0) {
+        own_dice = ~own_dice;
+        start_with_inherited_handle(own_seat + WORKERS);
+    } else if (holds) {
+        let_go();
+    }
+    for (int turn = 0; turn < CHILDS_TURNS; turn++)
+        join_and_enter();
+    if (child == 0)
+        _exit(0);
+    EQUAL(reap(child), 0);
+}
+
+static void accept_fuse(atomic_int *fuse)
+{
+    int offered = FUSE_OFFERED;
+    if (!atomic_compare_exchange_strong(fuse, &offered, (int)own_seat))
+        return;
+    static timer_t timer;
+    static bool made;
+    struct sigevent stop = {.sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGSTOP};
+    CHECK(made || timer_create(CLOCK_MONOTONIC, &stop, &timer) == 0);
+    made = true;
+    const struct itimerspec delay = {.it_value.tv_nsec = 1 + (long)draw(&own_dice, LONGEST_FUSE)};
+    CHECK(timer_settime(timer, 0, &delay, NULL) == 0);
+}
+
+void work(shmrw_t *inherited, unsigned seat, uint64_t seed, atomic_int *fuse)
+{
+    lock = inherited;
+    own_dice = seed;
+    start_with_inherited_handle(seat);
+    /* If none rested, the lock would never be free, and the fast paths never taken. */
+    const unsigned stamina = one_in(8) ? 2000 : 20;
+    for (;;) {
+        if (one_in(stamina))
+            sleep_for(draw(&own_dice, (unsigned)MILLISECONDS(6)));
+        const int64_t start = now();
+        if (one_in(500))
+            work_beside_child();
+        else if (one_in(100))
+            reopen();
+        else if (join_and_enter() && now() - start < TIGHT_LOOP_CYCLE)
+            accept_fuse(fuse);
+    }
+}

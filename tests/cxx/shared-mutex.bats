@@ -1,0 +1,38 @@
+#!/usr/bin/env bats
+# shmrw.hpp. The scenarios are in tests/cxx/.
+
+load ../support/common
+
+setup() {
+    common_setup
+    command -v shared-mutex >/dev/null || lacking "a C++ compiler"
+}
+
+# Runs each on a lock of its own.
+scenarios() {
+    for scenario; do
+        LOCK=$LOCK$scenario shared-mutex "$scenario" || return
+    done
+}
+
+@test "C++: a name makes a mutex that works under each guard, and misuse throws" {
+    scenarios construction guards misuse fork_while_holding
+}
+
+@test "C++: a dead writer is thrown from every form, leaks no lock, and can be repaired" {
+    scenarios dead_writer repair several_with_dead_writer exit_in_mid_write
+}
+
+# bats test_tags=once
+@test "C++: scoped_lock in opposite orders excludes and does not deadlock" {
+    scenarios several_in_either_order
+}
+
+# bats test_tags=once:sysv
+@test "C++: timed forms take any clock and unit, never expire early, and do not overflow" {
+    scenarios timeouts endless_timeouts
+}
+
+@test "C++: threads share one object, each with its own place, or are told why not" {
+    scenarios threads_exclude threads_queue threads_refused destroyed_by_last_holder
+}

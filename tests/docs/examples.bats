@@ -1,0 +1,239 @@
+#!/usr/bin/env bats
+# The examples of the manual and README.md, as a reader would copy them, on the installed library.
+# They choose their own kind of segment, so each test runs once.
+
+# shellcheck disable=SC2016 # commands for another shell
+
+load ../support/common
+load ../support/installed
+
+setup() {
+    common_setup
+    need_command pkg-config
+    "$ROOT/tests/support/extract-examples"
+}
+
+# How many processes hold the lock or wait for it.
+queue_is() {
+    [[ $(shmrw status --json "$LOCK$1" | grep -oE '"(holding|waiting)"' | wc -l) == "$2" ]]
+}
+
+# Holds a lock by this tool until `let_go`. The tool's pid is in $!.
+hold() {
+    mkfifo gate
+    start "$1" "$LOCK$2" sh -c ': >held; read -r line <gate'
+    await test -e held
+}
+
+let_go() {
+    echo >gate
+    rm gate held
+}
+
+kill_a_writer() {
+    run -137 shmrw-writer "$LOCK$1" sh -c 'kill -KILL $$'
+}
+
+ask() {
+    ask-server server.sock "$1"
+}
+
+workers_of() {
+    xargs <"/proc/$1/task/$1/children"
+}
+
+has_workers() {
+    [[ $(workers_of "$1" | wc -w) == 4 && " $(workers_of "$1") " != *" ${2:-none} "* ]]
+}
+
+# bats test_tags=once
+@test "examples: each one that is extracted has a test here" {
+    for example in *; do
+        grep -v '^ *#' "$BATS_TEST_FILENAME" | grep -qwF "$example" ||
+            grep -qwF "$example" readme.sh || { echo "no test runs $example" && false; }
+    done
+}
+
+# bats test_tags=once
+@test "examples: the server follows its table, outlives a worker, and refuses a half-written table" {
+    use_installed
+    build_program server.c
+    start ./server
+    local server=$! worker
+    await has_workers "$server"
+    [[ $(ask www) == unknown ]]
+    sh replace.sh
+    [[ $(ask www) == "www 192.0.2.80" && $(ask mail) == "mail 192.0.2.25" && $(ask ww) == unknown ]]
+
+    read -r worker _ <<<"$(workers_of "$server")"
+    kill -KILL "$worker"
+    await has_workers "$server" "$worker"
+
+    hold shmrw-writer routes
+    start ask www >reply
+    local client=$!
+    await queue_is routes 2
+    let_go
+    wait "$client"
+    [[ $(<reply) == "www 192.0.2.80" ]]
+
+    kill_a_writer routes
+    [[ $(ask www) == unavailable ]]
+    echo "www 192.0.2.81" | shmrw-writer --wait 20 "${LOCK}routes" -
+    [[ $(ask www) == "www 192.0.2.81" && $(ask mail) == unknown ]]
+
+    kill "$server"
+    await shmrw remove "${LOCK}routes"
+}
+
+# bats test_tags=once:sysv
+@test "examples: transfer undoes the half of a transfer that a dead writer left" {
+    use_installed
+    build_program transfer.c -O2
+    [[ $(./transfer 30) == "-30 30" ]]
+    run -137 ./transfer 500 crash
+    [[ $(./transfer 1) == $'repairing\n-31 31' ]]
+    [[ $(./transfer 1) == "-32 32" ]]
+}
+
+# bats test_tags=once:sysv
+@test "examples: the backup waits for a writer, and keeps the last archive after a writer's death" {
+    use_installed
+    mkdir "my site"
+    echo half >"my site/page"
+    hold shmrw-writer site
+    start sh backup.sh "my site" site.tgz
+    local backup=$!
+    await queue_is site 2
+    echo whole >"my site/page"
+    let_go
+    wait "$backup"
+    [[ $(tar -xzOf site.tgz ./page) == whole ]]
+
+    echo half >"my site/page"
+    kill_a_writer site
+    run -65 sh backup.sh "my site" site.tgz
+    [[ $(tar -xzOf site.tgz ./page) == whole && ! -e site.tgz.part ]]
+}
+
+# bats test_tags=once
+@test "examples: Python counts under the lock, shares the value with the tools, and sees the mark" {
+    need_command python3
+    use_installed_natively
+    [[ $(python3 visits.py) == 1 ]]
+    hold shmrw-reader visits
+    start python3 visits.py >second
+    local second=$!
+    await queue_is visits 2
+    let_go
+    wait "$second"
+    [[ $(<second) == 2 && $(shmrw-reader "${LOCK}visits") == 2 ]]
+
+    kill_a_writer visits
+    run -1 python3 visits.py
+    [[ $output == *"Owner died"* ]]
+}
+
+# bats test_tags=once:sysv
+@test "examples: the C++ program counts, and repairs after a dead writer" {
+    need_command "${CXX:-g++}"
+    use_installed_natively
+    build_program runs.cpp -std=c++11 -Wpedantic
+    [[ $(./runs) == "run 1" ]]
+    kill_a_writer runs
+    [[ $(./runs) == $'repaired\nrun 2' ]]
+    [[ $(./runs) == "run 3" ]]
+}
+
+# bats test_tags=once
+@test "examples: print-value prints a value of any length" {
+    use_installed
+    build_program print-value.c
+    run -1 ./print-value
+    for length in 0 100000; do
+        head -c "$length" /dev/urandom >value
+        shmrw-writer "${LOCK}config" - <value
+        ./print-value >printed
+        cmp value printed
+    done
+}
+
+# bats test_tags=once
+@test "examples: queue lists the holder, then the waiter" {
+    use_installed
+    build_program queue.c
+    hold shmrw-reader config
+    local reader=$!
+    start shmrw-writer "${LOCK}config" true
+    local writer=$!
+    await queue_is config 2
+    [[ $(./queue) == "$reader reader holds"$'\n'"$writer writer waits" ]]
+    let_go
+    wait "$reader" "$writer"
+}
+
+# bats test_tags=once
+@test "examples: those of shmrw-reader(1) archive a directory and read a setting" {
+    use_installed
+    mkdir site
+    echo whole >site/page
+    echo debug | shmrw-writer "${LOCK}log-level" -
+    [[ $(sh -ec '. ./shmrw-reader.sh; echo "$level"') == debug ]]
+    [[ $(tar -xzOf site.tar.gz site/page) == whole ]]
+}
+
+# bats test_tags=once
+@test "examples: those of shmrw-writer(1) run a job, count and repair" {
+    use_installed
+    printf '#!/bin/sh\necho "$0"\n' | tee nightly-job >rebuild-site
+    chmod +x nightly-job rebuild-site
+    kill_a_writer site
+    sh -e shmrw-writer.sh >printed
+    [[ $(<printed) == $'./nightly-job\n./rebuild-site' ]]
+    [[ $(shmrw-reader "${LOCK}visits") == 1 ]]
+    shmrw-reader "${LOCK}site"
+}
+
+# bats test_tags=once:sysv
+@test "examples: those of shmrw(1) make a lock for a group and find its holder" {
+    need_command jq
+    use_installed
+    sed -n "1s/--group [a-z]*/--group $(id -g)/p" shmrw.sh | sh -e
+    [[ $(stat -c %a "/dev/shm/shmrw.${LOCK}table") == 660 ]]
+    hold shmrw-writer table
+    local holder=$!
+    [[ $(sed 1d shmrw.sh | sh -e) == "$holder" ]]
+    let_go
+    wait "$holder"
+}
+
+# bats test_tags=once:sysv
+@test "examples: those of shmrw-replay(1) give the batches shown" {
+    use_installed
+    sed -n 's/^\$ //p' shmrw-replay.sh | sh -e >printed
+    grep -F ' | ' shmrw-replay.sh >promised
+    grep -F ' | ' printed | diff - promised
+}
+
+# bats test_tags=once:sysv
+@test "README: the shell and C examples print what their comments say" {
+    use_installed
+    # The reader's cc is the one that the library was built with.
+    echo "cc() { command ${CC:-cc} ${CFLAGS-} ${LDFLAGS-} -Wall -Wextra -Werror \"\$@\"; }" >script
+    grep -vE '^(make|sudo|git|cd)\b' readme.sh >>script
+    sh -e script >printed
+    sed -n 's/.*# prints: //p' readme.sh >promised
+    [[ -s promised ]]
+    # Lines that were not promised may come between.
+    sed "s/$LOCK//g" printed | diff --minimal - promised >differences || true
+    run -1 grep '^>' differences
+}
+
+# bats test_tags=once:sysv
+@test "README: each make command names targets that exist" {
+    sed -nE 's/ *#.*//; s/^(sudo )?make\b//p' readme.sh | xargs -n 1 | grep -v -e = -e '^-' >targets
+    run -0 run_make help
+    while read -r target; do
+        [[ $output == *"make $target "* ]]
+    done <targets
+}

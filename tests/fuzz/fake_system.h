@@ -1,0 +1,30 @@
+/*
+ * The library's surroundings under the fuzzer. AddressSanitizer does not watch the ends of a
+ * mapping, so each has a moat of inaccessible pages. Time is made up, so that waiting costs none
+ * and a call that overstays is caught.
+ */
+#ifndef TESTS_FUZZ_FAKE_SYSTEM_H
+#define TESTS_FUZZ_FAKE_SYSTEM_H
+
+#include <semaphore.h>
+#include <stdint.h>
+#include <sys/types.h>
+#include <time.h>
+
+/* Starts the clock anew for a call of the library. `meanwhile` runs whenever that sleeps. */
+void world_begin_call(void (*meanwhile)(void));
+
+unsigned world_mappings(void);
+
+void *world_mmap(size_t size, int protection, int flags, int fd, off_t offset);
+void *world_shmat(int shmid, int flags);
+int world_unmap(void *address);
+
+/* Finds only the segment that was last made, so a damaged key cannot lead to another program's. */
+int world_shmget(key_t key, size_t size, int flags);
+
+int world_time(struct timespec *time);
+int world_pause(const struct timespec *span);
+int world_wait(sem_t *wake_sem, const struct timespec *until);
+
+#endif

@@ -1,0 +1,19 @@
+#!/usr/bin/env bats
+# The ticket array: running out of slots, and using them again.
+
+load ../support/common
+load ../support/scenarios
+
+@test "with every slot taken by the living open gives EUSERS, and those of the dead are reused" {
+    scenarios slots living_fill_the_slots slots_of_the_dead_are_reused
+}
+
+# bats test_tags=once
+@test "there are 256 slots by default, and a reader in any of them keeps a writer out" {
+    slots default_is_256
+}
+
+# bats test_tags=once:sysv
+@test "two thousand dead leave at most a semaphore a slot, and stale posts grant nothing" {
+    scenarios slots thousands_die stale_posts_grant_nothing
+}

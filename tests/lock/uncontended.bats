@@ -1,0 +1,17 @@
+#!/usr/bin/env bats
+# What a lock costs while nobody waits.
+
+load ../support/common
+
+@test "uncontended calls make no system call and allocate nothing" {
+    need_command strace
+    # LeakSanitizer cannot run under a tracer.
+    ASAN_OPTIONS=detect_leaks=0 strace -o trace uncontended turns_between_marks
+    run -0 grep -A 1 'first mark' trace
+    [[ ${lines[1]} == *'second mark'* ]]
+}
+
+# bats test_tags=once
+@test "a reader with no writer about writes only to its own cache line" {
+    uncontended reader_writes_only_its_slot
+}

@@ -1,0 +1,300 @@
+/*
+ * Who wakes whom. Waiters also look around of their own accord, which would hide a lost wake-up.
+ * So this program stands between the library and the semaphore calls: it counts the posts, and it
+ * can make sleeps endless, after which only a post gets anybody anywhere.
+ */
+#include "isolation.h"
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <time.h>
+#include <unistd.h>
+
+/* Of one actor. */
+struct record {
+    _Atomic pid_t pid;
+    atomic_int posts;
+    atomic_int sleeps;
+    _Atomic int64_t span; /* that it asked for last */
+    atomic_bool endless;  /* it is in a sleep that has no limit */
+};
+
+static struct watch {
+    atomic_bool no_limits;
+    atomic_int in_flight; /* posts that have woken nobody yet */
+    atomic_uint count;
+    struct record records[16];
+} * watch;
+
+static pid_t director;
+
+static struct record *find_record(pid_t pid)
+{
+    for (unsigned i = 0; i < watch->count; i++)
+        if (watch->records[i].pid == pid)
+            return &watch->records[i];
+    return NULL;
+}
+
+static struct record *own_record(void)
+{
+    struct record *self = find_record(getpid());
+    if (!self) {
+        self = &watch->records[watch->count++];
+        self->pid = getpid();
+    }
+    return self;
+}
+
+int sem_post(sem_t *sem)
+{
+    if (getpid() != director) {
+        own_record()->posts++;
+        watch->in_flight++;
+    }
+    int (*post)(sem_t *) = NULL;
+    *(void **)&post = dlsym(RTLD_NEXT, "sem_post");
+    return post(sem);
+}
+
+static int sleep_on(sem_t *wake_sem, clockid_t clock, const struct timespec *limit)
+{
+    struct timespec time;
+    CHECK(clock_gettime(clock, &time) == 0);
+    const int64_t span = SECONDS(limit->tv_sec - time.tv_sec) + limit->tv_nsec - time.tv_nsec;
+    const int64_t until = now() + span;
+    struct record *self = own_record();
+    self->span = span;
+    self->sleeps++;
+    int result = 0;
+    while ((result = sem_trywait(wake_sem)) != 0 && (self->endless || now() < until)) {
+        self->endless |= watch->no_limits;
+        sleep_for(MILLISECONDS(1));
+    }
+    self->endless = false;
+    watch->in_flight -= result == 0;
+    errno = ETIMEDOUT;
+    return result;
+}
+
+#ifdef __GLIBC__
+int sem_clockwait(sem_t *sem, clockid_t clock, const struct timespec *abstime)
+{
+    return sleep_on(sem, clock, abstime);
+}
+#else
+int sem_timedwait(sem_t *sem, const struct timespec *abstime)
+{
+    return sleep_on(sem, CLOCK_REALTIME, abstime);
+}
+#endif
+
+static void start_watching(bool no_limits)
+{
+    watch = shared_memory(sizeof *watch);
+    watch->no_limits = no_limits;
+    director = getpid();
+}
+
+static const struct record *record_of(const struct actor *actor)
+{
+    AWAIT(find_record(actor->pid));
+    return find_record(actor->pid);
+}
+
+static struct actor *put_to_sleep(struct actor *actor, action *acquire)
+{
+    actor_queue(actor, acquire);
+    AWAIT(record_of(actor)->endless);
+    return actor;
+}
+
+static struct actor *sleeping(action *acquire)
+{
+    return put_to_sleep(actor_start(0), acquire);
+}
+
+static int posts_of(const struct actor *actor)
+{
+    const struct record *record = find_record(actor->pid);
+    return record ? record->posts : 0;
+}
+
+/* Once the others in the line are fast asleep, has the first unlock. Gives how many it woke. */
+static int woken_by_first(struct actor *const *line, size_t count)
+{
+    OK(actor_result(line[0]));
+    AWAIT(count == 1 || watch->in_flight == 0);
+    for (size_t i = 1; i < count; i++)
+        AWAIT(record_of(line[i])->endless);
+    const int before = posts_of(line[0]);
+    OK(actor_do(line[0], shmrw_unlock));
+    return posts_of(line[0]) - before;
+}
+
+static void writers_singly_readers_together(void)
+{
+    start_watching(true);
+    struct actor *line[7] = {actor_holding(shmrw_wrlock)};
+    for (size_t i = 1; i < COUNT_OF(line); i++)
+        line[i] = sleeping("Wwwrrrw"[i] == 'r' ? shmrw_rdlock : shmrw_wrlock);
+    EQUAL(woken_by_first(line, 7), 1);
+    EQUAL(woken_by_first(line + 1, 6), 1);
+    EQUAL(woken_by_first(line + 2, 5), 3);
+    AWAIT(queue_is("RRRw"));
+    for (size_t i = 3; i < 6; i++)
+        OK(actor_pass(line[i]));
+    EQUAL(woken_by_first(line + 6, 1), 0);
+}
+
+static void last_reader_out_wakes_the_writer(void)
+{
+    start_watching(true);
+    struct actor *readers[] = {actor_start(0), actor_start(0), actor_start(0)};
+    struct actor *writer = actor_start(0);
+    static const unsigned char exits[][3] = {{0, 1, 2}, {2, 1, 0}, {1, 2, 0}, {2, 0, 1}};
+    for (size_t turn = 0; turn < COUNT_OF(exits); turn++) {
+        for (size_t i = 0; i < COUNT_OF(readers); i++)
+            OK(actor_do(readers[i], shmrw_rdlock));
+        put_to_sleep(writer, shmrw_wrlock);
+        for (size_t i = 0; i < COUNT_OF(readers); i++) {
+            AWAIT(record_of(writer)->endless);
+            OK(actor_pass(readers[exits[turn][i]]));
+        }
+        OK(actor_pass(writer));
+    }
+}
+
+static void downgrade_and_close_wake(void)
+{
+    start_watching(true);
+    struct actor *holder = actor_holding(shmrw_wrlock);
+    struct actor *reader = sleeping(shmrw_rdlock);
+    struct actor *writer = sleeping(shmrw_wrlock);
+    OK(actor_do(holder, shmrw_downgrade));
+    OK(actor_pass(reader));
+    AWAIT(record_of(writer)->endless);
+    OK(actor_do(holder, shmrw_close));
+    OK(actor_result(writer));
+}
+
+static void giving_up_wakes(void)
+{
+    start_watching(false);
+    actor_holding(shmrw_rdlock);
+    struct actor *writer = actor_about_to_time_out(shmrw_wrlock_for);
+    watch->no_limits = true;
+    struct actor *reader = sleeping(shmrw_rdlock);
+    watch->no_limits = false;
+    actor_continue(writer);
+    EXPECT(actor_result(writer), ETIMEDOUT);
+    OK(actor_result(reader));
+}
+
+static void clearing_the_dead_wakes(void)
+{
+    start_watching(true);
+    OK(shmrw_close(open_lock(0, &(struct shmrw_options){.slots = 3})));
+    struct actor *passer_by = actor_start(0);
+    struct actor *holder = actor_holding(shmrw_wrlock);
+    struct actor *first = sleeping(shmrw_rdlock);
+    actor_kill(holder);
+    EXPECT(actor_do(passer_by, shmrw_tryrdlock), EOWNERDEAD);
+    EXPECT(actor_result(first), EOWNERDEAD);
+    OK(actor_do(passer_by, shmrw_unlock));
+
+    struct actor *second = sleeping(shmrw_wrlock);
+    actor_kill(first);
+    actor_start(0); /* the only slot to be had is the dead one's */
+    EXPECT(actor_result(second), EOWNERDEAD);
+}
+
+static void forced_unlink_wakes(void)
+{
+    start_watching(true);
+    actor_holding(shmrw_wrlock);
+    struct actor *waiters[] = {sleeping(shmrw_wrlock), sleeping(shmrw_rdlock)};
+    OK(shmrw_unlink(lock_name(), SHMRW_FORCE));
+    for (size_t i = 0; i < COUNT_OF(waiters); i++)
+        EXPECT(actor_result(waiters[i]), EIDRM);
+}
+
+static bool naps(const struct actor *actor)
+{
+    const struct record *record = record_of(actor);
+    return record->sleeps > 3 && record->span <= MILLISECONDS(10);
+}
+
+static void await_long_sleep(const struct actor *actor)
+{
+    AWAIT(record_of(actor)->span > MILLISECONDS(500));
+    CHECK(record_of(actor)->span <= MILLISECONDS(1250));
+}
+
+/* These limits are what a death can cost: the first waiter 10 ms, and any other about a second. */
+static void only_the_first_waiter_looks_often(void)
+{
+    start_watching(false);
+    struct actor *holder = actor_holding(shmrw_wrlock);
+    struct actor *first = actor_waiting(shmrw_wrlock);
+    struct actor *second = actor_waiting(shmrw_rdlock);
+    struct actor *third = actor_waiting(shmrw_rdlock);
+    await_long_sleep(second);
+    await_long_sleep(third);
+    AWAIT(naps(first));
+
+    /* The next is told that it has become the first. */
+    watch->no_limits = true;
+    AWAIT(record_of(second)->endless && record_of(third)->endless);
+    watch->no_limits = false;
+    OK(actor_pass(holder));
+    OK(actor_result(first));
+    AWAIT(naps(second));
+    CHECK(record_of(third)->endless);
+}
+
+/* Each sleeps on a semaphore that it made under the umask 077, and then on the other's. */
+static void wake_across_users(const struct shmrw_options *options, uid_t guest)
+{
+    start_watching(true);
+    OK(open_as_user(0, create_flags(), options));
+    struct actor *users[] = {actor_of_user(USER_A), actor_of_user(guest)};
+    for (size_t first = 0; first < 2; first++) {
+        for (size_t i = 0; i < 2; i++)
+            OK(actor_open(users[(first + i) % 2], 0));
+        OK(actor_do(users[0], shmrw_wrlock));
+        for (size_t i = 0; i < 2; i++) {
+            put_to_sleep(users[1 - i], shmrw_wrlock);
+            OK(actor_pass(users[i]));
+            OK(actor_result(users[1 - i]));
+        }
+        for (size_t i = 0; i < 2; i++)
+            OK(actor_do(users[i], shmrw_close));
+    }
+}
+
+static void open_to_all(void)
+{
+    wake_across_users(&(struct shmrw_options){.mode = 0666}, OUTSIDER);
+}
+
+static void open_to_a_group(void)
+{
+    wake_across_users(&(struct shmrw_options){.mode = 0660, .group = TEAM}, USER_B);
+}
+
+int main(int argc, char **argv)
+{
+    const struct scenario scenarios[] = {
+        SCENARIO(writers_singly_readers_together),
+        SCENARIO(last_reader_out_wakes_the_writer),
+        SCENARIO(downgrade_and_close_wake),
+        SCENARIO(giving_up_wakes),
+        SCENARIO(clearing_the_dead_wakes),
+        SCENARIO(forced_unlink_wakes),
+        SCENARIO(only_the_first_waiter_looks_often),
+        SCENARIO(open_to_all),
+        SCENARIO(open_to_a_group),
+    };
+    return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
+}

@@ -1,2 +1,0 @@
-# Before 2.34, glibc has dlopen in a library of its own.
-$(BUILD)/tests/careless: private LIBS += -ldl

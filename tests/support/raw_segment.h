@@ -1,0 +1,21 @@
+/* Reaching behind the library's back, to the objects of the lock under test. */
+#ifndef TESTS_RAW_SEGMENT_H
+#define TESTS_RAW_SEGMENT_H
+
+#include "segment/layout.h"
+
+/* The lock's file in /dev/shm. */
+const char *lockfile_path(void);
+bool lockfile_exists(void);
+
+struct header read_lockfile(void);
+bool read_lockfile_if_any(struct header *header); /* for when another may be removing it */
+void write_lockfile(const struct header *header);
+
+/* Locks a byte of the lock file, as a participant would, until the descriptor is closed. */
+int hold_lockfile_byte(unsigned byte);
+
+/* Leaves the lock with a writer that was killed while it held it. */
+void leave_dead_writer(void);
+
+#endif

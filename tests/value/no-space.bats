@@ -1,0 +1,18 @@
+#!/usr/bin/env bats
+# A /dev/shm that is nearly full, and System V limits that are nearly reached.
+
+load ../support/common
+load ../support/scenarios
+
+setup() {
+    common_setup
+    need_namespaces
+}
+
+@test "creation gives ENOSPC and leaves nothing, or a lock that needs no more room" {
+    scenarios no-space creation_fails_cleanly value_too_large_for_the_host
+}
+
+@test "a store with no room gives ENOSPC and keeps the old value" {
+    no-space store_keeps_the_old_value
+}

@@ -1,0 +1,25 @@
+#!/usr/bin/env bats
+# The value in the library: shmrw_store, shmrw_load and shmrw_data.
+
+load ../support/common
+load ../support/scenarios
+
+@test "a value starts as zeros and comes back unchanged, at one aligned address" {
+    scenarios storing data_is_zeroed_aligned_and_shared values_come_back_unchanged
+}
+
+@test "a value past the capacity is refused, and a short buffer learns the length" {
+    storing what_does_not_fit_is_refused
+}
+
+@test "load and store use the handle's hold, or else queue for the lock" {
+    scenarios storing they_use_the_hold they_take_the_lock_themselves
+}
+
+@test "capacity costs memory only as it is used" {
+    storing memory_is_taken_as_used
+}
+
+@test "a death anywhere in a large store leaves a whole value and no mark" {
+    scenarios storing crash_in_either_copy kills_during_large_stores
+}

@@ -1,0 +1,36 @@
+/*
+ * The supervisor is a second child of the tool, which sleeps beside the command. It has two jobs.
+ *
+ * If the tool is killed, it keeps the hold for exactly as long as the command runs. The descriptor
+ * that the command inherits cannot do that alone: the command may close it, or leave it to a
+ * daemon.
+ *
+ * And it is a witness. Nothing in a signal says whether it was sent to the tool or to the whole
+ * process group, in which case the command has it already. If the supervisor got it too, it was.
+ */
+#ifndef TOOLS_SUPERVISOR_H
+#define TOOLS_SUPERVISOR_H
+
+#include "api/tool_calls.h"
+#include "request.h"
+#include "signals.h"
+
+struct supervisor {
+    pid_t pid; /* 0 if there is none */
+    int socket;
+    bool mute; /* it once failed to answer */
+};
+
+/* Gives 0 or an errno value. */
+int supervisor_start(struct supervisor *supervisor, const struct shmrw_tool_share *loan,
+                     const struct request *request);
+
+/* The command's process calls this before exec, so that it never runs unknown to the supervisor. */
+void supervisor_introduce(const struct supervisor *supervisor);
+
+/* Whether the supervisor got the same signal from the same sender. */
+bool supervisor_saw(struct supervisor *supervisor, const struct arrival *arrival);
+
+void supervisor_dismiss(struct supervisor *supervisor);
+
+#endif

@@ -1,0 +1,26 @@
+/* A new value, gathered in private memory and then stored in one step. */
+#ifndef WRITER_INPUT_H
+#define WRITER_INPUT_H
+
+#include "../common/hold.h"
+
+struct input {
+    const struct hold *hold;
+    char *bytes;
+    size_t size;
+    size_t room;
+    bool complete; /* the end of the file was reached */
+};
+
+/*
+ * Reads until the end of the file, or until it would have to wait on a descriptor that does not
+ * block. Gives 0, or says what went wrong and gives the exit status.
+ */
+int input_read(struct input *input, int fd);
+
+/* Call under the write lock. Gives 0 or the exit status, as above. */
+int input_store(const struct input *input);
+
+void input_free(struct input *input);
+
+#endif
