@@ -94,10 +94,11 @@ static int check_found(const struct segment *segment, const struct plan *plan)
 
 static int attach_and_claim_slot(struct shmrw_handle *handle, const struct plan *plan)
 {
-    struct segment *segment = &handle->segment;
+    struct segment *segment = handle->segment;
     int error = segment_attach(segment);
     if (error)
         return error;
+    handle->shared = segment->shared;
     if (too_small(segment, plan))
         return ERANGE;
     handle->wake_sems = calloc(segment->identity.slots, sizeof *handle->wake_sems);
@@ -137,9 +138,10 @@ static int get_past_removed(struct segment *segment, const struct plan *plan)
 
 static int open_existing(struct shmrw_handle *handle, const struct plan *plan)
 {
-    *handle = (struct shmrw_handle){.flags = plan->flags,
+    struct segment *segment = handle->segment;
+    *handle = (struct shmrw_handle){.segment = segment,
+                                    .flags = plan->flags,
                                     .inheritable = plan->flags & SHMRW_TOOL_INHERITABLE};
-    struct segment *segment = &handle->segment;
     int error = segment_open(segment, plan->object, true);
     if (error)
         return error == EACCES && plan->flags & SHMRW_EXCL ? EEXIST : error;
@@ -183,6 +185,12 @@ static int open_or_create(struct shmrw_handle *handle, struct plan *plan)
     return error;
 }
 
+static void free_handle(struct shmrw_handle *handle)
+{
+    free(handle->segment);
+    free(handle);
+}
+
 int open_handle(struct shmrw_handle **opened, const struct open_request *request)
 {
     struct plan plan;
@@ -192,13 +200,18 @@ int open_handle(struct shmrw_handle **opened, const struct open_request *request
     struct shmrw_handle *handle = malloc(sizeof *handle);
     if (!handle)
         return ENOMEM;
+    handle->segment = malloc(sizeof *handle->segment);
+    if (!handle->segment) {
+        free(handle);
+        return ENOMEM;
+    }
     const int cancel = cancel_disable();
     do
         error = open_or_create(handle, &plan);
     while (error == START_AGAIN);
     cancel_restore(cancel);
     if (error)
-        free(handle);
+        free_handle(handle);
     else
         *opened = handle;
     return error;
@@ -210,7 +223,7 @@ void close_handle(struct shmrw_handle *handle)
     if (handle_has_slot(handle) && handle->holds)
         queue_leave(handle);
     release_slot_and_semaphores(handle);
-    segment_close(&handle->segment);
-    free(handle);
+    segment_close(handle->segment);
+    free_handle(handle);
     cancel_restore(cancel);
 }

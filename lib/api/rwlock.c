@@ -63,7 +63,7 @@ static FAST_PATH int join_and_enter(shmrw_t *lock, enum access access, int64_t t
         if (error)
             return error;
     }
-    if (segment_removed(&lock->segment)) {
+    if (segment_removed(lock->segment)) {
         queue_give_up(lock);
         return EIDRM;
     }
@@ -74,7 +74,7 @@ static FAST_PATH int join_and_enter(shmrw_t *lock, enum access access, int64_t t
 
 SLOW_PATH static int acquire_slow_path(shmrw_t *lock, enum access access, int64_t timeout)
 {
-    if (segment_removed(&lock->segment))
+    if (segment_removed(lock->segment))
         return EIDRM;
     if (!handle_has_slot(lock)) {
         const int error = slot_claim_after_fork(lock);
@@ -184,21 +184,21 @@ int shmrw_consistent(shmrw_t *lock)
 void *shmrw_data(shmrw_t *lock, size_t *size)
 {
     if (size)
-        *size = lock ? value_length(&lock->segment) : 0;
-    return lock ? value_bytes(&lock->segment) : NULL;
+        *size = lock ? value_length(lock->segment) : 0;
+    return lock ? value_bytes(lock->segment) : NULL;
 }
 
 static int copy_out(const shmrw_t *lock, void *buffer, size_t room, size_t *size)
 {
-    if (segment_removed(&lock->segment))
+    if (segment_removed(lock->segment))
         return EIDRM;
-    const size_t length = value_length(&lock->segment);
+    const size_t length = value_length(lock->segment);
     if (size)
         *size = length;
     if (length > room)
         return ERANGE;
     if (length > 0)
-        memmove(buffer, value_bytes(&lock->segment), length);
+        memmove(buffer, value_bytes(lock->segment), length);
     return acquisition_result(lock);
 }
 
@@ -218,14 +218,14 @@ int shmrw_load(shmrw_t *lock, void *buffer, size_t room, size_t *size, int64_t t
 
 static int copy_in(shmrw_t *lock, const void *value, size_t size)
 {
-    return segment_removed(&lock->segment) ? EIDRM : value_replace(&lock->segment, value, size);
+    return segment_removed(lock->segment) ? EIDRM : value_replace(lock->segment, value, size);
 }
 
 int shmrw_store(shmrw_t *lock, const void *value, size_t size, int64_t timeout_ns)
 {
     if (!lock || (!value && size > 0))
         return EINVAL;
-    if (size > lock->segment.identity.capacity)
+    if (size > lock->segment->identity.capacity)
         return EMSGSIZE;
     if (holds_write(lock))
         return copy_in(lock, value, size);

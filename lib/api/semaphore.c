@@ -45,7 +45,7 @@ int shmrw_sem_unlink(const char *name, int flags)
 
 static bool has_unit(const struct shmrw_handle *handle)
 {
-    return segment_amount(&handle->segment) > 0;
+    return segment_amount(handle->segment) > 0;
 }
 
 /* If the time is up but units are left, those ahead are collecting theirs, and one may remain. */
@@ -74,7 +74,7 @@ static void sleep_until_post(struct shmrw_handle *handle, int64_t until)
 static int listen_for_unit(struct shmrw_handle *handle, const struct wait *wait)
 {
     for (;;) {
-        if (segment_removed(&handle->segment))
+        if (segment_removed(handle->segment))
             return EIDRM;
         if (has_unit(handle))
             return 0;
@@ -116,7 +116,7 @@ int shmrw_sem_wait_for(shmrw_sem_t *sem, int64_t timeout_ns)
     if (!sem)
         return EINVAL;
     struct shmrw_handle *handle = sem_handle(sem);
-    if (segment_removed(&handle->segment))
+    if (segment_removed(handle->segment))
         return EIDRM;
     const int error = handle_has_slot(handle) ? 0 : slot_claim_after_fork(handle);
     if (error)
@@ -148,12 +148,12 @@ int shmrw_sem_post(shmrw_sem_t *sem)
     if (!sem)
         return EINVAL;
     const struct shmrw_handle *handle = sem_handle(sem);
-    if (segment_removed(&handle->segment))
+    if (segment_removed(handle->segment))
         return EIDRM;
     struct state *state = handle_state(handle);
     uint64_t change = state->change;
     do {
-        if (handle->segment.identity.initial + change >= SHMRW_SEM_VALUE_MAX)
+        if (handle->segment->identity.initial + change >= SHMRW_SEM_VALUE_MAX)
             return EOVERFLOW;
     } while (!atomic_compare_exchange_weak(&state->change, &change, change + 1));
 
@@ -169,7 +169,7 @@ int shmrw_sem_value(shmrw_sem_t *sem, unsigned *value)
 {
     if (!sem || !value)
         return EINVAL;
-    struct segment *segment = &sem_handle(sem)->segment;
+    struct segment *segment = sem_handle(sem)->segment;
     if (segment_removed(segment))
         return EIDRM;
     *value = status_free_units(segment);

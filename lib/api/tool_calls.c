@@ -19,7 +19,7 @@ int shmrw_tool_open(shmrw_t **lock, const char *name, int flags,
 
 size_t shmrw_tool_capacity(const shmrw_t *lock)
 {
-    return (size_t)lock->segment.identity.capacity;
+    return (size_t)lock->segment->identity.capacity;
 }
 
 int shmrw_tool_wrlock_safely(shmrw_t *lock, int64_t timeout_ns)
@@ -31,7 +31,7 @@ void shmrw_tool_mark(shmrw_t *lock, pid_t pid, const char *command)
 {
     struct process_info writer = {.pid = pid, .pidns = lock->slot->owner.pidns};
     (void)snprintf(writer.command, sizeof writer.command, "%s", command);
-    value_mark(&lock->segment, &writer);
+    value_mark(lock->segment, &writer);
 }
 
 void shmrw_tool_interrupt(shmrw_t *lock)
@@ -70,7 +70,7 @@ void shmrw_tool_end_share(const struct shmrw_tool_share *share)
 
 bool shmrw_tool_any_shared(const shmrw_t *lock)
 {
-    const unsigned high_water = segment_high_water(&lock->segment);
+    const unsigned high_water = segment_high_water(lock->segment);
     for (unsigned i = 0; i < high_water; i++)
         if (handle_slot(lock, i)->share_token)
             return true;

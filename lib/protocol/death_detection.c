@@ -49,7 +49,7 @@ static void sweep_if_due(struct shmrw_handle *handle, int64_t now)
 {
     struct state *state = handle_state(handle);
     state->probed_at = now;
-    const unsigned high_water = segment_high_water(&handle->segment);
+    const unsigned high_water = segment_high_water(handle->segment);
     if (within(LONGEST_SLEEP, state->swept_at, now) ||
         within(high_water * PROBE_INTERVAL, state->swept_at, now))
         return;

@@ -8,9 +8,9 @@ void recovery_clear_slot(struct shmrw_handle *handle, unsigned index)
     struct slot *slot = handle_slot(handle, index);
     const uint64_t word = slot->word;
     if (word_holds_write(word)) {
-        value_recover(&handle->segment);
+        value_recover(handle->segment);
         if (word & WORD_MARK_ON_DEATH)
-            value_mark(&handle->segment, &slot->owner);
+            value_mark(handle->segment, &slot->owner);
     }
     slot->awaits[EVENT_EXIT] = 0;
     slot->awaits[EVENT_ENTRY] = 0;
@@ -29,8 +29,8 @@ bool slot_is_owned(struct segment *segment, unsigned index)
 
 enum owner_state slot_recover(struct shmrw_handle *handle, unsigned index)
 {
-    struct lockfile *lockfile = &handle->segment.lockfile;
-    if (slot_is_owned(&handle->segment, index))
+    struct lockfile *lockfile = &handle->segment->lockfile;
+    if (slot_is_owned(handle->segment, index))
         return OWNER_ALIVE;
     if (!lockfile_begin_recovery(lockfile, BYTE_SLOTS + index))
         return OWNER_BEING_CLEARED;

@@ -28,7 +28,8 @@ struct shmrw_handle {
     struct byte_lock byte_lock;
     bool may_spin;
 
-    struct segment segment;
+    struct segment *segment; /* allocated; the threads of a SHMRW_THREADS handle share one */
+    struct shared *shared;   /* segment->shared, one load nearer for the fast path */
     int flags;
     bool inheritable; /* a child can keep the slot alive: see struct byte_request */
 
@@ -50,12 +51,12 @@ static inline bool handle_has_slot(const struct shmrw_handle *handle)
 
 static inline struct state *handle_state(const struct shmrw_handle *handle)
 {
-    return &handle->segment.shared->state;
+    return &handle->shared->state;
 }
 
 static inline struct slot *handle_slot(const struct shmrw_handle *handle, unsigned index)
 {
-    return &handle->segment.shared->slots[index];
+    return &handle->shared->slots[index];
 }
 
 #endif

@@ -100,7 +100,7 @@ static inline unsigned next_listed(uint64_t *bits, unsigned group)
 SLOW_PATH static void prune_readers(const struct shmrw_handle *handle)
 {
     struct state *state = handle_state(handle);
-    const unsigned slots = handle->segment.identity.slots;
+    const unsigned slots = handle->segment->identity.slots;
     for (unsigned group = 0; group * 64 < slots; group++) {
         uint64_t bits = state->readers[group] ? atomic_exchange(&state->readers[group], 0) : 0;
         while (bits) {
@@ -114,7 +114,7 @@ SLOW_PATH static void prune_readers(const struct shmrw_handle *handle)
 static inline bool listed_reader_blocks(const struct shmrw_handle *handle)
 {
     const struct state *state = handle_state(handle);
-    const unsigned high_water = segment_high_water(&handle->segment);
+    const unsigned high_water = segment_high_water(handle->segment);
     for (unsigned group = 0; group * 64 < high_water; group++) {
         for (uint64_t bits = state->readers[group]; bits;) {
             const unsigned index = next_listed(&bits, group);
@@ -179,7 +179,7 @@ static void keep_nearer(struct observed *nearest, struct observed other)
 struct view queue_scan(const struct shmrw_handle *handle)
 {
     const struct observed self = {handle->index, handle->word};
-    const unsigned high_water = segment_high_water(&handle->segment);
+    const unsigned high_water = segment_high_water(handle->segment);
     struct view view = {{0}, {0}};
     struct observed arriving = {0};
     for (unsigned i = 0; i < high_water; i++) {
@@ -211,7 +211,7 @@ void queue_rescan(const struct shmrw_handle *handle, struct view *view)
 
 unsigned queue_count_waiters(const struct shmrw_handle *handle)
 {
-    const unsigned high_water = segment_high_water(&handle->segment);
+    const unsigned high_water = segment_high_water(handle->segment);
     unsigned count = 0;
     for (unsigned i = 0; i < high_water; i++)
         count += word_stage(handle_slot(handle, i)->word) == STAGE_WAITING;
@@ -320,7 +320,7 @@ void queue_evict(struct shmrw_handle *handle, unsigned index)
 {
     struct slot *slot = handle_slot(handle, index);
     if (word_holds_write(slot->word)) {
-        const unsigned high_water = segment_high_water(&handle->segment);
+        const unsigned high_water = segment_high_water(handle->segment);
         for (unsigned i = 0; i < high_water; i++)
             list_reader(handle_state(handle), i);
     }

@@ -20,7 +20,7 @@ struct search {
 static bool offer_slot(void *context, unsigned *byte)
 {
     struct search *search = context;
-    const unsigned slots = search->handle->segment.identity.slots;
+    const unsigned slots = search->handle->segment->identity.slots;
     while (search->step < 2 * slots) {
         search->index = search->step % slots;
         const bool first_round = search->step++ < slots;
@@ -48,11 +48,11 @@ static int lock_free_slot(struct shmrw_handle *handle)
         const struct byte_request request = {offer_slot, &search,
                                              .inheritable = handle->inheritable};
         const int error =
-            lockfile_lock_any_byte(&handle->segment.lockfile, &handle->byte_lock, &request);
+            lockfile_lock_any_byte(&handle->segment->lockfile, &handle->byte_lock, &request);
         handle->index = search.index;
         if (error != EBUSY)
             return error;
-        if (all_slots_owned(&handle->segment) || clock_now() >= until)
+        if (all_slots_owned(handle->segment) || clock_now() >= until)
             return EUSERS;
     }
 }
@@ -61,8 +61,8 @@ static int lock_slot(struct shmrw_handle *handle)
 {
     int error = lock_free_slot(handle);
     if (!error)
-        error = segment_cancel_removal(&handle->segment);
-    if (segment_removed(&handle->segment))
+        error = segment_cancel_removal(handle->segment);
+    if (segment_removed(handle->segment))
         error = EIDRM;
     if (error)
         lockfile_unlock_byte(&handle->byte_lock);

@@ -114,7 +114,7 @@ static void sleep_behind(struct shmrw_handle *handle, const struct wait *wait,
 int wait_in_queue(struct shmrw_handle *handle, struct wait *wait)
 {
     for (struct view view = {{0}, {0}};;) {
-        if (segment_removed(&handle->segment))
+        if (segment_removed(handle->segment))
             return EIDRM;
         queue_rescan(handle, &view);
         if (!view.blocker.word)

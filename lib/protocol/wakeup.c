@@ -37,13 +37,13 @@ static sem_t *find_own_wake_sem(struct shmrw_handle *handle)
 {
     sem_t *wake_sem = NULL;
     uint32_t token = handle->slot->sem_token;
-    if (token != WAKE_SEM_COMMON && wake_sem_open(&handle->segment, token, &wake_sem) != ENOENT)
+    if (token != WAKE_SEM_COMMON && wake_sem_open(handle->segment, token, &wake_sem) != ENOENT)
         return wake_sem;
     if (random_bytes(&token, sizeof token) != 0)
         return NULL;
     token |= 1;
     handle->slot->sem_token = token;
-    wake_sem_make(&handle->segment, token, &wake_sem);
+    wake_sem_make(handle->segment, token, &wake_sem);
     return wake_sem;
 }
 
@@ -56,7 +56,7 @@ static void wake_slot(struct shmrw_handle *handle, unsigned index)
         if (handle->wake_sems_open == WAKE_SEMS_OPEN_MAX)
             forget_wake_sems(handle);
         const int cancel = cancel_disable();
-        const int error = wake_sem_open(&handle->segment, token, &known->wake_sem);
+        const int error = wake_sem_open(handle->segment, token, &known->wake_sem);
         cancel_restore(cancel);
         if (error)
             return;
@@ -70,7 +70,7 @@ SLOW_PATH void wakeup_wake_awaiting(struct shmrw_handle *handle, unsigned index,
 {
     /* A sleeper whose flag this wipes out had set `awaits` before, and is found below. */
     handle_slot(handle, index)->awaited[event] = 0;
-    const unsigned high_water = segment_high_water(&handle->segment);
+    const unsigned high_water = segment_high_water(handle->segment);
     for (unsigned i = 0; i < high_water; i++) {
         _Atomic uint16_t *awaits = &handle_slot(handle, i)->awaits[event];
         uint16_t named = (uint16_t)(index + 1);
@@ -99,8 +99,8 @@ void wakeup_sleep(struct shmrw_handle *handle, const struct observed awaited[EVE
     /* A removal or an interruption rings only a wake semaphore that exists, so look for them now.
      */
     if (subscribe(handle, awaited[EVENT_EXIT], EVENT_EXIT) &&
-        subscribe(handle, awaited[EVENT_ENTRY], EVENT_ENTRY) &&
-        !segment_removed(&handle->segment) && !handle->interrupted) {
+        subscribe(handle, awaited[EVENT_ENTRY], EVENT_ENTRY) && !segment_removed(handle->segment) &&
+        !handle->interrupted) {
         wake_sem_wait(handle->own_wake_sem, until);
         handle->loop_timing.contended = true;
     }

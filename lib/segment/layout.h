@@ -77,7 +77,8 @@ struct state {
     _Atomic uint32_t marked;                        /* a writer died holding the lock */
     _Atomic uint32_t high_water;                    /* no slot from here on was ever claimed */
     _Atomic uint64_t readers[SHMRW_SLOTS_MAX / 64]; /* hint: slots that may be reading */
-    uint64_t spare_hot[13];
+    _Atomic uint32_t watchers; /* futex of shmrw_wait_change; odd while somebody may sleep on it */
+    uint32_t spare_hot[25];
 
     _Atomic uint64_t change;     /* added to identity.initial, gives the length or the count */
     _Atomic uint64_t committed;  /* 1 + the length of a value in the spare area that must go in */
@@ -102,7 +103,8 @@ struct slot {
     _Atomic uint64_t word;           /* 0, or a place in the queue: see below */
     _Atomic uint16_t awaits[EVENTS]; /* 1 + the slot from which its owner awaits each event */
     _Atomic uint8_t awaited[EVENTS]; /* hint: somebody may await this event from this slot */
-    uint16_t spare_flags;
+    _Atomic uint8_t reader_limit;    /* hint: its waiting owner's limit is at least this */
+    uint8_t spare_flags;
     _Atomic int64_t since;      /* when its owner began to wait, by the monotonic clock */
     _Atomic uint32_t waited_ms; /* how long it waited, if the word says WORD_WAITED */
     _Atomic uint32_t sem_token; /* random part of its semaphore's name; 0 before the first sleep */
@@ -177,6 +179,7 @@ FIXED_OFFSET(state, served, 8);
 FIXED_OFFSET(state, marked, 16);
 FIXED_OFFSET(state, high_water, 20);
 FIXED_OFFSET(state, readers, 24);
+FIXED_OFFSET(state, watchers, 536);
 FIXED_OFFSET(state, change, 640);
 FIXED_OFFSET(state, committed, 648);
 FIXED_OFFSET(state, recoveries, 656);
@@ -187,6 +190,7 @@ FIXED_OFFSET(state, probed_at, 696);
 FIXED_OFFSET(state, swept_at, 704);
 FIXED_OFFSET(slot, awaits, 8);
 FIXED_OFFSET(slot, awaited, 12);
+FIXED_OFFSET(slot, reader_limit, 14);
 FIXED_OFFSET(slot, since, 16);
 FIXED_OFFSET(slot, waited_ms, 24);
 FIXED_OFFSET(slot, sem_token, 28);
