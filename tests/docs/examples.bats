@@ -20,14 +20,14 @@ queue_is() {
 
 # Holds a lock by this tool until `let_go`. The tool's pid is in $!.
 hold() {
-    mkfifo gate
-    start "$1" "$LOCK$2" sh -c ': >held; read -r line <gate'
+    mkfifo release
+    start "$1" "$LOCK$2" sh -c ': >held; read -r line <release'
     await test -e held
 }
 
 let_go() {
-    echo >gate
-    rm gate held
+    echo >release
+    rm release held
 }
 
 kill_a_writer() {
@@ -120,17 +120,17 @@ has_workers() {
 @test "examples: Python counts under the lock, shares the value with the tools, and sees the mark" {
     need_command python3
     use_installed_natively
-    [[ $(python3 visits.py) == 1 ]]
-    hold shmrw-reader visits
-    start python3 visits.py >second
+    [[ $(python3 launches.py) == 1 ]]
+    hold shmrw-reader launches
+    start python3 launches.py >second
     local second=$!
-    await queue_is visits 2
+    await queue_is launches 2
     let_go
     wait "$second"
-    [[ $(<second) == 2 && $(shmrw-reader "${LOCK}visits") == 2 ]]
+    [[ $(<second) == 2 && $(shmrw-reader "${LOCK}launches") == 2 ]]
 
-    kill_a_writer visits
-    run -1 python3 visits.py
+    kill_a_writer launches
+    run -1 python3 launches.py
     [[ $output == *"Owner died"* ]]
 }
 
@@ -227,6 +227,16 @@ has_workers() {
     # Lines that were not promised may come between.
     sed "s/$LOCK//g" printed | diff --minimal - promised >differences || true
     run -1 grep '^>' differences
+}
+
+# bats test_tags=once
+@test "examples: those that keep a count do not disturb one another" {
+    need_command python3
+    use_installed_natively
+    build_program count.c
+    [[ $(./count) == "hit 1" && $(python3 launches.py) == 1 ]]
+    grep -F -e 'echo 0' -e --update shmrw-writer.sh | sh -e
+    [[ $(./count) == "hit 2" && $(python3 launches.py) == 2 ]]
 }
 
 # bats test_tags=once:sysv
