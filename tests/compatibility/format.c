@@ -135,7 +135,7 @@ static void check_stored_queue(void)
     free(taken);
 }
 
-/* The test plays a reader of the first release, asleep in slot 1. */
+/* The test acts as a reader of the first release, asleep in slot 1. */
 static void lock_in_use(void)
 {
     const int fd = install_image();

@@ -1,4 +1,4 @@
-/* A program to build for another C library or word size, and to set against this build. */
+/* A program to build for another C library or word size, and to run on one lock with this build. */
 #include "fixture.h"
 
 #include <errno.h>

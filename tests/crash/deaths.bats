@@ -17,12 +17,12 @@ load ../support/scenarios
 }
 
 # bats test_tags=once
-@test "a dead waiter is swept away while the holder still holds" {
+@test "a dead waiter is removed from the queue while the holder still holds" {
     deaths dead_waiter_is_swept_away
 }
 
-@test "a try clears away the dead, or waits for another who is doing so" {
-    scenarios deaths try_clears_the_dead clearing_up_is_waited_out
+@test "a try recovers dead processes' slots, or waits for another process that is doing so" {
+    scenarios deaths try_clears_the_dead recovery_is_waited_for
 }
 
 @test "a zombie is dead" {

@@ -25,14 +25,14 @@ static void writer_enters_after_dead_reader(void)
     EQUAL(status_now().recoveries, 2);
 }
 
-/* Writers and readers by turns, so that each must enter alone. */
+/* Writers and readers alternate, so that each must enter alone. */
 static void line_up(struct actor **line, size_t count)
 {
     for (size_t i = 0; i < count; i++)
         line[i] = actor_waiting(i % 2 ? shmrw_rdlock : shmrw_wrlock);
 }
 
-static void expect_alone_in_turn(struct actor *const *line, size_t count, int result)
+static void expect_each_to_enter_alone(struct actor *const *line, size_t count, int result)
 {
     for (size_t i = 0; i < count; i++) {
         EXPECT(actor_result(line[i]), result);
@@ -48,15 +48,15 @@ static void sixteen_follow_dead_writer(void)
     struct actor *line[16];
     line_up(line, COUNT_OF(line));
     actor_kill(holder);
-    expect_alone_in_turn(line, COUNT_OF(line), EOWNERDEAD);
+    expect_each_to_enter_alone(line, COUNT_OF(line), EOWNERDEAD);
 }
 
-/* Releases the holder, and sees the line through in order and in time. */
+/* Releases the holder, and checks that the waiters enter in order and in time. */
 static void expect_line_to_go_on(struct actor *holder, struct actor *const *line, size_t count)
 {
     const int64_t began = now();
     OK(actor_pass(holder));
-    expect_alone_in_turn(line, count, 0);
+    expect_each_to_enter_alone(line, count, 0);
     CHECK(now() - began < LONGEST_DELAY);
     CHECK(queue_is(""));
 }
@@ -84,24 +84,24 @@ static void woken_waiter_dies(void)
     OK(actor_pass(holder));
     actor_kill(woken);
     const int64_t killed_at = now();
-    expect_alone_in_turn(line, COUNT_OF(line), 0);
+    expect_each_to_enter_alone(line, COUNT_OF(line), 0);
     CHECK(now() - killed_at < LONGEST_DELAY);
 }
 
-/* They lie between the survivors, so that a second for each run of them would add up. */
+/* The victims queue between the survivors, so a second of delay for each group would add up. */
 static void hundred_waiters_die(void)
 {
     struct actor *holder = actor_holding(shmrw_wrlock);
-    struct actor *doomed[100];
+    struct actor *victims[100];
     struct actor *line[10];
     for (size_t i = 0; i < COUNT_OF(line); i++) {
-        line_up(doomed + 10 * i, 10);
+        line_up(victims + 10 * i, 10);
         line_up(line + i, 1);
     }
-    for (size_t i = 0; i < COUNT_OF(doomed); i++)
-        CHECK(kill(doomed[i]->pid, SIGKILL) == 0);
+    for (size_t i = 0; i < COUNT_OF(victims); i++)
+        CHECK(kill(victims[i]->pid, SIGKILL) == 0);
     expect_line_to_go_on(holder, line, COUNT_OF(line));
-    EQUAL(status_now().recoveries, COUNT_OF(doomed));
+    EQUAL(status_now().recoveries, COUNT_OF(victims));
 }
 
 static void dead_waiter_is_swept_away(void)
@@ -115,10 +115,10 @@ static void dead_waiter_is_swept_away(void)
 static void try_clears_the_dead(void)
 {
     shmrw_t *lock = open_lock(0, NULL);
-    struct actor *doomed[5] = {actor_holding(shmrw_rdlock), actor_holding(shmrw_rdlock)};
-    line_up(doomed + 2, 3);
-    for (size_t i = COUNT_OF(doomed); i-- > 0;)
-        actor_kill(doomed[i]);
+    struct actor *victims[5] = {actor_holding(shmrw_rdlock), actor_holding(shmrw_rdlock)};
+    line_up(victims + 2, 3);
+    for (size_t i = COUNT_OF(victims); i-- > 0;)
+        actor_kill(victims[i]);
     OK(shmrw_trywrlock(lock));
     OK(shmrw_unlock(lock));
 
@@ -128,8 +128,8 @@ static void try_clears_the_dead(void)
     OK(shmrw_close(lock));
 }
 
-/* As one who clears up after the owner of the first slot does, until the descriptor is closed. */
-static int seize_first_slot(void)
+/* Acts as a process that is recovering the first slot, until the descriptor is closed. */
+static int take_recovery_lock(void)
 {
     const struct flock byte = {.l_type = F_WRLCK, .l_start = BYTE_SLOTS, .l_len = 1};
     const int fd = open(lockfile_path(), O_RDWR | O_CLOEXEC);
@@ -137,9 +137,9 @@ static int seize_first_slot(void)
     return fd;
 }
 
-static void expect_patience(struct actor *actor, action *call, int refusal)
+static void expect_to_wait_for_recovery(struct actor *actor, action *call, int refusal)
 {
-    const int fd = seize_first_slot();
+    const int fd = take_recovery_lock();
     actor_begin(actor, call);
     sleep_for(MILLISECONDS(30));
     close(fd);
@@ -152,14 +152,14 @@ static int open_and_close(shmrw_t *lock)
     return result ? result : shmrw_close(lock);
 }
 
-static void clearing_up_is_waited_out(void)
+static void recovery_is_waited_for(void)
 {
     OK(shmrw_close(open_lock(0, &(struct shmrw_options){.slots = 2})));
     struct actor *holder = actor_holding(shmrw_rdlock);
     struct actor *other = actor_start(0);
     actor_kill(holder);
-    expect_patience(other, shmrw_trywrlock, EBUSY);
-    expect_patience(other, open_and_close, EUSERS);
+    expect_to_wait_for_recovery(other, shmrw_trywrlock, EBUSY);
+    expect_to_wait_for_recovery(other, open_and_close, EUSERS);
 }
 
 static void zombie_is_dead(void)
@@ -179,12 +179,12 @@ static void reused_pid_is_not_the_holder(void)
     struct actor *holder = actor_holding(shmrw_wrlock);
     actor_kill(holder);
     write_setting("/proc/sys/kernel/ns_last_pid", "%d", (int)holder->pid - 1);
-    struct actor *heir = actor_fork(NULL);
-    EQUAL(heir->pid, holder->pid);
+    struct actor *same_pid = actor_fork(NULL);
+    EQUAL(same_pid->pid, holder->pid);
     EXPECT(actor_do(survivor, shmrw_wrlock), EOWNERDEAD);
-    OK(actor_open(heir, 0));
-    EXPECT(actor_do(heir, shmrw_unlock), EPERM);
-    EXPECT(actor_do(heir, shmrw_trywrlock), EBUSY);
+    OK(actor_open(same_pid, 0));
+    EXPECT(actor_do(same_pid, shmrw_unlock), EPERM);
+    EXPECT(actor_do(same_pid, shmrw_trywrlock), EBUSY);
 }
 
 /* Long enough for it to ask several times whether the holder is alive. */
@@ -260,7 +260,7 @@ int main(int argc, char **argv)
         SCENARIO(hundred_waiters_die),
         SCENARIO(dead_waiter_is_swept_away),
         SCENARIO(try_clears_the_dead),
-        SCENARIO(clearing_up_is_waited_out),
+        SCENARIO(recovery_is_waited_for),
         SCENARIO(zombie_is_dead),
         SCENARIO(reused_pid_is_not_the_holder),
         SCENARIO(pid_namespaces_share_the_lock),

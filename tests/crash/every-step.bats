@@ -1,10 +1,11 @@
 #!/usr/bin/env bats
-# A kill at every step of each call, and a pause: see every-step/. Only the calls that make,
-# find or remove a segment differ between its kinds, so the rest run once. `make soak` does them all.
+# Killing or pausing a process at every step of each call: see every-step/. Only the calls that
+# create, open or remove a segment differ between its kinds, so the other tests run on one kind.
+# `make soak` runs all of them on both.
 
 load ../support/common
 
-# The report lists the points of each scene. It is shown by a failure, and by `make soak`.
+# The report lists the points of each case. It is shown by a failure, and by `make soak`.
 at_every_step() {
     # Lazy binding would add the dynamic linker's steps to each call's.
     LD_BIND_NOW=1 run every-step "$1"
@@ -34,11 +35,11 @@ at_every_step() {
 }
 
 # bats test_tags=once:sysv
-@test "a kill or a pause at every step of clearing up after the dead leaves the job to others" {
-    at_every_step adopt/
+@test "a kill or a pause at every step of recovering a dead process's slot leaves the job to others" {
+    at_every_step recover/
 }
 
-@test "a kill or a pause at every step of create, open, close or unlink leaves one lock, or none and no litter" {
+@test "a kill or a pause at every step of create, open, close or unlink leaves one lock, or none and no leftovers" {
     at_every_step name/
 }
 

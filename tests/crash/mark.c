@@ -26,7 +26,7 @@ static shmrw_t *open_half_written(void)
     return lock;
 }
 
-/* What a writer is told. */
+/* What a write lock returns. */
 static int acquisition_result(shmrw_t *lock)
 {
     const int result = shmrw_trywrlock(lock);
@@ -130,7 +130,7 @@ static int exit_cleanly(shmrw_t *lock)
     _exit(0);
 }
 
-/* The newcomer takes over the dead writer's slot, and nobody ever waits for that. */
+/* The newcomer takes over the dead writer's slot, and nobody ever waits for that slot. */
 static void exit_while_writing_sets_it(void)
 {
     OK(shmrw_close(open_lock(0, &(struct shmrw_options){.slots = 1})));
@@ -159,7 +159,7 @@ static void harmless_deaths_leave_none(void)
         OK(shmrw_wrlock(lock));
         struct actor *waiter = actor_waiting(waits[i]);
         actor_stop(waiter);
-        OK(shmrw_unlock(lock)); /* its turn comes, but it never learns that */
+        OK(shmrw_unlock(lock)); /* it could enter now, but it never learns that */
         actor_kill(waiter);
         OK(acquisition_result(lock));
     }

@@ -6,50 +6,52 @@
 #include <string.h>
 #include <unistd.h>
 
-/* A seat's word: an enum doing, these flags, and above them a count of its changes. */
+/* A participant's word: an enum doing, these flags, and above them a count of its changes. */
 #define DOING_MASK    0x07U
 #define WRITES        0x08U
-#define PATIENT       0x10U
+#define UNTIMED       0x10U
 #define MARK_ON_DEATH 0x20U /* its death may leave the mark */
 #define QUEUED        0x40U
-#define DOOMED        0x80U
+#define BEING_KILLED  0x80U
 #define ONE_CHANGE    0x100U
 
-struct seat {
+struct participant {
     _Alignas(64) _Atomic uint64_t word;
     _Atomic int64_t deadline; /* its call cannot time out before this */
     _Atomic pid_t pid;
     atomic_uint completed;
-    _Atomic uint64_t values;  /* that it has stamped; a tag is this times SEATS, plus the seat */
+    _Atomic uint64_t
+        values; /* that it has stamped; a tag is this times PARTICIPANTS, plus its id */
     _Atomic uint64_t retired; /* its tags below this have been replaced */
 };
 
-static struct resources {
-    struct seat seats[SEATS];
-    _Atomic uint64_t excuses; /* deaths that may have left the mark */
-    _Atomic uint64_t spent;   /* so many of them are known to have left none that still stands */
+static struct shared {
+    struct participant participants[PARTICIPANTS];
+    _Atomic uint64_t marking_deaths; /* deaths that may have left the mark */
+    _Atomic uint64_t
+        cleared_deaths;       /* of those, how many are known to have left no mark that stands */
     _Atomic uint64_t current; /* the tag last seen under the lock */
     atomic_bool removable;
     atomic_bool forced;
     atomic_uint units_offered;
     atomic_uint units_taken;
-} * resources;
+} * shared;
 
-static struct seat *own;
+static struct participant *own;
 static bool told_of_mark; /* by the acquisition of the present hold, and it still stands */
 static bool mid_write;
 
 void referee_start(void)
 {
-    if (!resources)
-        resources = shared_memory(sizeof *resources);
-    memset(resources, 0, sizeof *resources);
+    if (!shared)
+        shared = shared_memory(sizeof *shared);
+    memset(shared, 0, sizeof *shared);
 }
 
-void referee_take_seat(unsigned seat)
+void referee_join(unsigned id)
 {
-    CHECK(seat < SEATS);
-    own = &resources->seats[seat];
+    CHECK(id < PARTICIPANTS);
+    own = &shared->participants[id];
     own->pid = getpid();
     mid_write = false;
 }
@@ -59,7 +61,7 @@ static void announce(unsigned state)
     uint64_t old = own->word;
     uint64_t word = 0;
     do
-        word = (old / ONE_CHANGE + 1) * ONE_CHANGE | (old & DOOMED) | state;
+        word = (old / ONE_CHANGE + 1) * ONE_CHANGE | (old & BEING_KILLED) | state;
     while (!atomic_compare_exchange_weak(&own->word, &old, word));
 }
 
@@ -70,12 +72,12 @@ void referee_announce(enum doing doing)
 
 void referee_allow_removal(bool forced)
 {
-    resources->removable = true;
+    shared->removable = true;
     if (forced)
-        resources->forced = true;
+        shared->forced = true;
 }
 
-/* Looking on */
+/* Supervising */
 
 static enum doing doing_of(uint64_t word)
 {
@@ -84,29 +86,29 @@ static enum doing doing_of(uint64_t word)
 
 static struct activity activity_of(uint64_t word)
 {
-    return (struct activity){doing_of(word), word & WRITES, word & PATIENT, word & QUEUED};
+    return (struct activity){doing_of(word), word & WRITES, word & UNTIMED, word & QUEUED};
 }
 
-struct activity referee_activity(unsigned seat)
+struct activity referee_activity(unsigned id)
 {
-    return activity_of(resources->seats[seat].word);
+    return activity_of(shared->participants[id].word);
 }
 
-unsigned referee_calls_completed(unsigned seat)
+unsigned referee_calls_completed(unsigned id)
 {
-    return resources->seats[seat].completed;
+    return shared->participants[id].completed;
 }
 
 unsigned referee_units_taken(void)
 {
-    return resources->units_taken;
+    return shared->units_taken;
 }
 
 void referee_watch_queue(void)
 {
-    uint64_t before[SEATS];
-    for (unsigned i = 0; i < SEATS; i++)
-        before[i] = resources->seats[i].word;
+    uint64_t before[PARTICIPANTS];
+    for (unsigned i = 0; i < PARTICIPANTS; i++)
+        before[i] = shared->participants[i].word;
     struct shmrw_snapshot *taken = NULL;
     const int error = shmrw_status(&taken, lock_name());
     if (error == ENOENT)
@@ -117,27 +119,27 @@ void referee_watch_queue(void)
         if (one->flags & (SHMRW_IS_HOLDING | SHMRW_IS_DEAD) || one->waited_ns == 0)
             continue;
         /* An unchanged word shows that it was in the same call throughout. */
-        for (unsigned i = 0; i < SEATS; i++)
-            if (resources->seats[i].pid == one->pid && doing_of(before[i]) == DOING_ACQUIRE)
-                atomic_compare_exchange_strong(&resources->seats[i].word, &before[i],
+        for (unsigned i = 0; i < PARTICIPANTS; i++)
+            if (shared->participants[i].pid == one->pid && doing_of(before[i]) == DOING_ACQUIRE)
+                atomic_compare_exchange_strong(&shared->participants[i].word, &before[i],
                                                before[i] | QUEUED);
     }
     free(taken);
 }
 
-void referee_doom(unsigned seat, bool harmless)
+void referee_before_kill(unsigned id, bool harmless)
 {
     if (harmless)
-        resources->seats[seat].word &= ~(uint64_t)MARK_ON_DEATH;
-    resources->seats[seat].word |= DOOMED;
+        shared->participants[id].word &= ~(uint64_t)MARK_ON_DEATH;
+    shared->participants[id].word |= BEING_KILLED;
 }
 
-struct activity referee_bury(unsigned seat)
+struct activity referee_after_kill(unsigned id)
 {
-    const uint64_t word = resources->seats[seat].word;
+    const uint64_t word = shared->participants[id].word;
     if (word & MARK_ON_DEATH)
-        resources->excuses++;
-    resources->seats[seat].word = word - word % ONE_CHANGE;
+        shared->marking_deaths++;
+    shared->participants[id].word = word - word % ONE_CHANGE;
     return activity_of(word);
 }
 
@@ -146,33 +148,33 @@ struct activity referee_bury(unsigned seat)
 struct call {
     bool writes;
     int64_t deadline;
-    uint64_t ahead[SEATS]; /* the words of those that it must not overtake, or 0 */
+    uint64_t ahead[PARTICIPANTS]; /* the words of those that it must not overtake, or 0 */
 };
 
 static bool conflicts(uint64_t word, bool writes)
 {
-    return !(word & DOOMED) && (writes || word & WRITES);
+    return !(word & BEING_KILLED) && (writes || word & WRITES);
 }
 
 static void begin_call(struct call *call, unsigned state, int64_t timeout)
 {
-    const bool patient = timeout == SHMRW_FOREVER;
+    const bool untimed = timeout == SHMRW_FOREVER;
     call->writes = state & WRITES;
-    call->deadline = patient ? INT64_MAX : timeout ? now() + timeout : 0;
-    for (unsigned i = 0; i < SEATS; i++) {
-        const uint64_t word = resources->seats[i].word;
+    call->deadline = untimed ? INT64_MAX : timeout ? now() + timeout : 0;
+    for (unsigned i = 0; i < PARTICIPANTS; i++) {
+        const uint64_t word = shared->participants[i].word;
         call->ahead[i] = word & QUEUED && conflicts(word, call->writes) ? word : 0;
     }
     own->deadline = call->deadline;
-    announce(state | (patient ? PATIENT : 0));
+    announce(state | (untimed ? UNTIMED : 0));
 }
 
-/* Whether the call got what it came for. If not, it must have had a reason. */
+/* Whether the call succeeded. A failure must have a valid reason. */
 static bool succeeded(const struct call *call, int result, int when_late)
 {
     if (result == 0 || result == EOWNERDEAD)
         return true;
-    if (result != EIDRM || !resources->forced) {
+    if (result != EIDRM || !shared->forced) {
         EXPECT(result, when_late);
         CHECK(now() >= call->deadline);
     }
@@ -183,10 +185,10 @@ static bool succeeded(const struct call *call, int result, int when_late)
 static unsigned count_overtaken(const struct call *call)
 {
     unsigned count = 0;
-    for (unsigned i = 0; i < SEATS; i++) {
-        const struct seat *seat = &resources->seats[i];
-        /* The deadline first: it is that call's only if the word is still the same after. */
-        count += call->ahead[i] && now() < seat->deadline && seat->word == call->ahead[i];
+    for (unsigned i = 0; i < PARTICIPANTS; i++) {
+        const struct participant *other = &shared->participants[i];
+        /* Read the deadline first: it is that call's only if the word is unchanged afterwards. */
+        count += call->ahead[i] && now() < other->deadline && other->word == call->ahead[i];
     }
     return count;
 }
@@ -199,11 +201,12 @@ static void check_order(const struct call *call)
 
 static void check_exclusion(bool writes)
 {
-    for (const struct seat *seat = resources->seats; seat < resources->seats + SEATS; seat++) {
-        const uint64_t word = seat->word;
-        if (seat != own && doing_of(word) == DOING_HOLD && conflicts(word, writes))
+    for (const struct participant *other = shared->participants;
+         other < shared->participants + PARTICIPANTS; other++) {
+        const uint64_t word = other->word;
+        if (other != own && doing_of(word) == DOING_HOLD && conflicts(word, writes))
             FAIL("exclusion: a %s is in with %s %d", writes ? "writer" : "reader",
-                 word & WRITES ? "writer" : "reader", (int)seat->pid);
+                 word & WRITES ? "writer" : "reader", (int)other->pid);
     }
 }
 
@@ -218,43 +221,45 @@ static void raise_to(_Atomic uint64_t *bound, uint64_t least)
 
 static void retire(uint64_t tag)
 {
-    raise_to(&resources->seats[tag % SEATS].retired, tag + 1);
+    raise_to(&shared->participants[tag % PARTICIPANTS].retired, tag + 1);
 }
 
 /* Call under the lock. */
 static void note_current(uint64_t tag)
 {
-    const uint64_t old = atomic_exchange(&resources->current, tag);
+    const uint64_t old = atomic_exchange(&shared->current, tag);
     if (old != tag)
         retire(old);
-    if (tag < resources->seats[tag % SEATS].retired && !(tag == 0 && resources->removable))
+    if (tag < shared->participants[tag % PARTICIPANTS].retired && !(tag == 0 && shared->removable))
         FAIL("value: one that had been replaced is there");
 }
 
-/* The note is the number of excuses so far: a value made after them wipes out their marks. */
+/* The note is the number of marking deaths so far. A value made after them clears their marks. */
 static struct stamp new_stamp(void)
 {
-    return (struct stamp){++own->values * SEATS + (uint64_t)(own - resources->seats),
-                          resources->excuses};
+    return (struct stamp){++own->values * PARTICIPANTS + (uint64_t)(own - shared->participants),
+                          shared->marking_deaths};
 }
 
-/* The seats first, since referee_bury counts an excuse before it frees the seat. */
-static bool mark_is_excused(uint64_t spent)
+/* Reads the words first, since referee_after_kill counts a death before it clears the word. */
+static bool mark_is_explained(uint64_t cleared_deaths)
 {
-    for (unsigned i = 0; i < SEATS; i++)
-        if ((resources->seats[i].word & (DOOMED | MARK_ON_DEATH)) == (DOOMED | MARK_ON_DEATH))
+    for (unsigned i = 0; i < PARTICIPANTS; i++)
+        if ((shared->participants[i].word & (BEING_KILLED | MARK_ON_DEATH)) ==
+            (BEING_KILLED | MARK_ON_DEATH))
             return true;
-    return resources->excuses > spent;
+    return shared->marking_deaths > cleared_deaths;
 }
 
 /* Checks a value against the result that came with it, and says whether it is whole. */
-static bool check_value(const void *value, size_t size, int result, uint64_t spent,
+static bool check_value(const void *value, size_t size, int result, uint64_t cleared_deaths,
                         struct stamp *stamp)
 {
     const bool whole = stamp_read(value, size, stamp);
     if (result == 0 && !whole)
         FAIL("mark: the value is half-written, and nothing says so");
-    if (result != 0 && !mark_is_excused(whole && stamp->note > spent ? stamp->note : spent))
+    if (result != 0 &&
+        !mark_is_explained(whole && stamp->note > cleared_deaths ? stamp->note : cleared_deaths))
         FAIL("mark: EOWNERDEAD, though no writer died holding the lock");
     return whole;
 }
@@ -264,17 +269,17 @@ static void check_value_in_place(shmrw_t *lock, int result)
     size_t size = 0;
     const void *value = shmrw_data(lock, &size);
     struct stamp stamp;
-    if (check_value(value, size, result, resources->spent, &stamp))
+    if (check_value(value, size, result, shared->cleared_deaths, &stamp))
         note_current(stamp.tag);
     told_of_mark = result != 0;
     if (!told_of_mark)
-        raise_to(&resources->spent, resources->excuses);
+        raise_to(&shared->cleared_deaths, shared->marking_deaths);
 }
 
 static void start_write(shmrw_t *lock)
 {
     stamp_spoil(shmrw_data(lock, NULL));
-    retire(resources->current);
+    retire(shared->current);
     mid_write = true;
 }
 
@@ -346,7 +351,7 @@ static bool holds(void)
     return doing_of(own->word) == DOING_HOLD;
 }
 
-static void let_go(shmrw_t *lock, enum doing doing, int (*call)(shmrw_t *))
+static void release(shmrw_t *lock, enum doing doing, int (*call)(shmrw_t *))
 {
     checked_finish_write(lock);
     announce(doing | (unsigned)(own->word & (WRITES | MARK_ON_DEATH)));
@@ -356,12 +361,12 @@ static void let_go(shmrw_t *lock, enum doing doing, int (*call)(shmrw_t *))
 
 void checked_unlock(shmrw_t *lock)
 {
-    let_go(lock, DOING_RELEASE, shmrw_unlock);
+    release(lock, DOING_RELEASE, shmrw_unlock);
 }
 
 void checked_close(shmrw_t *lock)
 {
-    let_go(lock, DOING_NAME, shmrw_close);
+    release(lock, DOING_NAME, shmrw_close);
 }
 
 static void end_copy(const struct call *call)
@@ -373,11 +378,11 @@ static void end_copy(const struct call *call)
 
 bool checked_store(shmrw_t *lock, void *buffer, size_t size, int64_t timeout)
 {
-    const uint64_t replaced = resources->current;
+    const uint64_t replaced = shared->current;
     stamp_write(buffer, size, new_stamp());
     if (holds()) {
         const int result = shmrw_store(lock, buffer, size, timeout);
-        if (result == EIDRM && resources->forced)
+        if (result == EIDRM && shared->forced)
             return false;
         OK(result);
         mid_write = false;
@@ -397,7 +402,7 @@ bool checked_store(shmrw_t *lock, void *buffer, size_t size, int64_t timeout)
 
 bool checked_load(shmrw_t *lock, void *buffer, size_t size, int64_t timeout)
 {
-    const uint64_t spent = resources->spent;
+    const uint64_t cleared_deaths = shared->cleared_deaths;
     int result = 0;
     if (holds()) {
         checked_finish_write(lock);
@@ -412,7 +417,7 @@ bool checked_load(shmrw_t *lock, void *buffer, size_t size, int64_t timeout)
         end_copy(&call);
     }
     struct stamp stamp;
-    check_value(buffer, size, result, spent, &stamp);
+    check_value(buffer, size, result, cleared_deaths, &stamp);
     return true;
 }
 
@@ -426,16 +431,16 @@ bool checked_sem_wait(shmrw_sem_t *sem, int64_t timeout)
     OK(result);
     /* In this order, so that one who has a unit and is returning is not counted twice. */
     announce(DOING_NOTHING);
-    const unsigned taken = ++resources->units_taken;
+    const unsigned taken = ++shared->units_taken;
     const unsigned owed = count_overtaken(&call);
-    if (taken + owed > resources->units_offered)
+    if (taken + owed > shared->units_offered)
         FAIL("units: %u taken and %u owed to earlier waiters, of %u", taken, owed,
-             resources->units_offered);
+             shared->units_offered);
     return true;
 }
 
 void checked_sem_post(shmrw_sem_t *sem)
 {
-    resources->units_offered++;
+    shared->units_offered++;
     OK(shmrw_sem_post(sem));
 }

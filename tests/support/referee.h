@@ -1,18 +1,21 @@
 /*
- * The contract, checked as the calls are made, by processes that may be stopped or killed at any
- * instruction. Each has a seat in shared memory, with one word that says what it is doing. Only the
- * public interface is used, and no check can fail on a correct library, whatever the timing.
+ * Checks the library's guarantees as the calls are made, by processes that may be stopped or killed
+ * at any instruction. Each participant has an id, and a word in shared memory that says what it is
+ * doing. Only the public interface is used, and no check can fail on a correct library, whatever
+ * the timing.
  *
- * Exclusion: whoever enters finds no living holder that conflicts with it. The stopped are living.
+ * Exclusion: whoever gets the lock finds no living holder that conflicts with it. A stopped process
+ * counts as living.
  *
- * Order: nor one that was seen waiting before the call began, and that cannot have given up.
+ * Order: nor does it find a conflicting waiter that was seen in the queue before the call began,
+ * unless that waiter may have given up.
  *
- * The mark: a value that is not whole comes with EOWNERDEAD. And EOWNERDEAD comes only if one who
- * may have been writing in place was killed since the lock was last known to be clean.
+ * The mark: a half-written value comes with EOWNERDEAD. EOWNERDEAD comes only if a process that may
+ * have been writing in place was killed since the lock was last known to be unmarked.
  *
- * The value: one that has been replaced never comes back.
+ * The value: once replaced, a value never comes back.
  *
- * Units: a semaphore gives out none that was not posted, or that is owed to an earlier waiter.
+ * Units: a semaphore gives out no unit that was not posted, or that is owed to an earlier waiter.
  */
 #ifndef TESTS_REFEREE_H
 #define TESTS_REFEREE_H
@@ -20,7 +23,7 @@
 #include "fixture.h"
 #include "stamp.h"
 
-#define SEATS 12
+#define PARTICIPANTS 12
 
 enum doing {
     DOING_NOTHING,
@@ -35,15 +38,15 @@ enum doing {
 struct activity {
     enum doing doing;
     bool writes;
-    bool patient; /* it has no timeout */
+    bool untimed; /* it has no timeout */
     bool queued;  /* referee_watch_queue has seen it waiting */
 };
 
-/* Call before forking, and for each new lock. That is to have a data_size of STAMP_SHORTEST. */
+/* Call before forking, and for each new lock. The lock must have a data_size of STAMP_SHORTEST. */
 void referee_start(void);
 
 /* Each process that makes checked calls does this first. */
-void referee_take_seat(unsigned seat);
+void referee_join(unsigned id);
 
 /* Says that the caller is DOING_NAME or DOING_NOTHING. */
 void referee_announce(enum doing doing);
@@ -51,26 +54,26 @@ void referee_announce(enum doing doing);
 /* From now on the lock may be replaced by a new one. With `forced`, calls may give EIDRM too. */
 void referee_allow_removal(bool forced);
 
-/* For the process that looks on. */
+/* For the process that supervises the others. */
 
-struct activity referee_activity(unsigned seat);
-unsigned referee_calls_completed(unsigned seat);
+struct activity referee_activity(unsigned id);
+unsigned referee_calls_completed(unsigned id);
 
-/* Notes who is waiting now. Later arrivals are held to that. */
+/* Notes who is waiting now. Later arrivals must not overtake them. */
 void referee_watch_queue(void);
 
 /* Call before killing. A `harmless` process is known not to hold the write lock. */
-void referee_doom(unsigned seat, bool harmless);
+void referee_before_kill(unsigned id, bool harmless);
 
-/* Call after reaping the doomed. Frees the seat, and says what the process died doing. */
-struct activity referee_bury(unsigned seat);
+/* Call after reaping. Frees the id, and returns what the process was doing when it died. */
+struct activity referee_after_kill(unsigned id);
 
 /*
  * The checked calls. A timeout of 0 is a try. They give false if the time ran out, or after a
  * forced removal; any other error fails the test.
  */
 
-/* A writer that is not told of a mark starts to change the value, and finishes when it lets go. */
+/* A writer that is not told of a mark starts to change the value, and finishes when it unlocks. */
 bool checked_lock(shmrw_t *lock, bool writes, int64_t timeout);
 
 /* These need a hold. */
@@ -85,7 +88,7 @@ bool checked_store(shmrw_t *lock, void *buffer, size_t size, int64_t timeout);
 bool checked_load(shmrw_t *lock, void *buffer, size_t size, int64_t timeout);
 void checked_close(shmrw_t *lock);
 
-/* The semaphore is to be made with no units. */
+/* The semaphore must be created with no units. */
 bool checked_sem_wait(shmrw_sem_t *sem, int64_t timeout);
 void checked_sem_post(shmrw_sem_t *sem);
 

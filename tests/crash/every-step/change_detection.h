@@ -8,7 +8,7 @@
 /* Finds the mappings, and notes what they hold. Call it again after each system call. */
 void watch_mappings(pid_t pid);
 
-/* Since the last call of either function. */
+/* Whether the contents have changed since the last call of either function. */
 bool watch_sees_change(void);
 
 #endif

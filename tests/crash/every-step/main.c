@@ -1,15 +1,15 @@
 /*
- * A kill at every step, and a pause. For each scene, a survey lists the points of the victim's
- * call. Then for each point, trials on new locks stop the victim there, let others act, and kill it
- * or let it go on. Most of a trial is waiting, so several directors, each a process with a lock of
- * its own, run them at once.
+ * Kills or pauses a process, the victim, at every step of a call. For each test case, a survey
+ * single-steps the victim's call and lists the points at which to stop it. Then for each point,
+ * trials on new locks stop the victim there, let other processes act, and kill or resume it. Most
+ * of a trial is waiting, so several runner processes, each with its own lock, run trials at once.
  *
- *     step [--thorough] PREFIX     the scenes whose names start so
+ *     every-step [--thorough] PREFIX     runs the cases whose names start with PREFIX
  *
- * Each point gets one of the scene's sequels, in rotation. One just before a store gets the first,
- * which is the likeliest to make that store stale. With --thorough every instruction is a point,
- * and those next to a store get every sequel. The report stars a scene whose points are every
- * instruction.
+ * Each point gets one of the case's continuations, in rotation. A point just before a store gets
+ * the first, which is the likeliest to make that store stale. With --thorough every instruction is
+ * a point, and those next to a store get every continuation. In the report, a star marks a case
+ * that was stopped at every instruction.
  */
 #include "processes.h"
 #include "trial.h"
@@ -20,63 +20,64 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define DIRECTORS 12
-#define JOBS_MAX  (1 << 20)
+#define RUNNERS  12
+#define JOBS_MAX (1 << 20)
 
 #define EXIT_UNSUPPORTED 77
 
 struct progress {
-    const struct scene *scene;
+    const struct test_case *test_case;
     unsigned trials;
     atomic_uint ended;
-    atomic_uint reached[FATES];
+    atomic_uint reached[FAULTS];
     struct points points;
 };
 
 struct job {
     struct progress *progress;
     const struct point *point; /* NULL for the survey */
-    enum fate fate;
-    const char *sequel;
+    enum fault fault;
+    const char *continuation;
 };
 
-/* The directors take jobs from here. */
-static struct board {
+/* The runners take jobs from here. */
+static struct job_queue {
     atomic_bool failed;
     atomic_uint taken;
     unsigned count;
-    const struct job *in_hand[DIRECTORS];
+    const struct job *current[RUNNERS];
     struct job jobs[JOBS_MAX];
-} * board;
+} * job_queue;
 
 static bool thorough;
 
 static void report_failure(const struct job *job)
 {
-    printf("%s failed", job->progress->scene->name);
+    printf("%s failed", job->progress->test_case->name);
     if (job->point) {
-        printf(": %s with sequel %s, at ", job->fate == FATE_KILL ? "kill" : "pause", job->sequel);
+        printf(": %s with continuation %s, at ", job->fault == FAULT_KILL ? "kill" : "pause",
+               job->continuation);
         point_print(job->point);
     }
     printf("\n");
-    board->failed = true;
+    job_queue->failed = true;
 }
 
-/* A few points may be missed: how long a directory is, for one, differs from run to run. */
-static void report_scene(const struct progress *progress)
+/* A few points may be missed, since some loops vary from run to run, as over a directory. */
+static void report_case(const struct progress *progress)
 {
-    const struct scene *scene = progress->scene;
+    const struct test_case *test_case = progress->test_case;
     const struct points *points = &progress->points;
-    const unsigned reached = progress->reached[FATE_KILL] + progress->reached[FATE_PAUSE];
+    const unsigned reached = progress->reached[FAULT_KILL] + progress->reached[FAULT_PAUSE];
     printf("%-24s %5u steps %3u stores %3u system calls %4u points%c %4u kills %4u pauses "
            "%u missed\n",
-           scene->name, points->steps, points->stores, points->system_calls, points->count,
-           points->every_instruction ? '*' : ' ', progress->reached[FATE_KILL],
-           progress->reached[FATE_PAUSE], progress->trials - reached);
-    if (points->stores < scene->stores || points->system_calls < scene->system_calls ||
+           test_case->name, points->steps, points->stores, points->system_calls, points->count,
+           points->every_instruction ? '*' : ' ', progress->reached[FAULT_KILL],
+           progress->reached[FAULT_PAUSE], progress->trials - reached);
+    if (points->stores < test_case->stores || points->system_calls < test_case->system_calls ||
         reached < progress->trials * 3 / 4) {
-        printf("%s failed: too few points were found or reached\n", scene->name);
-        board->failed = true;
+        printf("%s failed: too few points were found or reached\n", test_case->name);
+        job_queue->failed = true;
     }
     (void)fflush(stdout);
 }
@@ -85,76 +86,79 @@ static void do_job(const struct job *job)
 {
     struct progress *progress = job->progress;
     if (!job->point) {
-        trial_survey(progress->scene, thorough, &progress->points);
+        trial_survey(progress->test_case, thorough, &progress->points);
         return;
     }
-    progress->reached[job->fate] += trial_run(progress->scene, job->point, job->fate, job->sequel);
+    progress->reached[job->fault] +=
+        trial_run(progress->test_case, job->point, job->fault, job->continuation);
     if (++progress->ended == progress->trials)
-        report_scene(progress);
+        report_case(progress);
 }
 
-__attribute__((noreturn)) static void direct(unsigned director)
+__attribute__((noreturn)) static void run_jobs(unsigned runner)
 {
     char name[SHMRW_NAME_MAX];
-    (void)snprintf(name, sizeof name, "%s%02u", lock_name(), director);
+    (void)snprintf(name, sizeof name, "%s%02u", lock_name(), runner);
     CHECK(setenv("LOCK", name, 1) == 0);
-    for (unsigned next; !board->failed && (next = board->taken++) < board->count;) {
-        board->in_hand[director] = &board->jobs[next];
-        do_job(&board->jobs[next]);
+    for (unsigned next; !job_queue->failed && (next = job_queue->taken++) < job_queue->count;) {
+        job_queue->current[runner] = &job_queue->jobs[next];
+        do_job(&job_queue->jobs[next]);
     }
-    cast_end();
+    processes_end();
     _exit(0);
 }
 
 static void post_job(struct job job)
 {
-    CHECK(board->count < JOBS_MAX);
-    board->jobs[board->count++] = job;
+    CHECK(job_queue->count < JOBS_MAX);
+    job_queue->jobs[job_queue->count++] = job;
 }
 
 static void do_all_jobs(void)
 {
-    CHECK(board->count > 0);
-    pid_t directors[DIRECTORS];
-    for (unsigned i = 0; i < DIRECTORS; i++)
-        if ((directors[i] = fork_child()) == 0)
-            direct(i);
+    CHECK(job_queue->count > 0);
+    pid_t runners[RUNNERS];
+    for (unsigned i = 0; i < RUNNERS; i++)
+        if ((runners[i] = fork_child()) == 0)
+            run_jobs(i);
     for (int status = 0, pid; (pid = wait(&status)) > 0;)
-        for (unsigned i = 0; i < DIRECTORS; i++)
-            if (directors[i] == pid && status != 0)
-                report_failure(board->in_hand[i]);
-    board->taken = board->count = 0;
+        for (unsigned i = 0; i < RUNNERS; i++)
+            if (runners[i] == pid && status != 0)
+                report_failure(job_queue->current[i]);
+    job_queue->taken = job_queue->count = 0;
 }
 
-static unsigned count_sequels(const struct scene *scene)
+static unsigned count_continuations(const struct test_case *test_case)
 {
     unsigned count = 0;
-    while (scene->sequels[count])
+    while (test_case->continuations[count])
         count++;
     return count;
 }
 
-static void post_trials_at(struct progress *progress, const struct point *point, const char *sequel)
+static void post_trials_at(struct progress *progress, const struct point *point,
+                           const char *continuation)
 {
-    post_job((struct job){progress, point, FATE_PAUSE, sequel});
+    post_job((struct job){progress, point, FAULT_PAUSE, continuation});
     if (!point->pause_only)
-        post_job((struct job){progress, point, FATE_KILL, sequel});
-    progress->trials += point->pause_only ? 1 : FATES;
+        post_job((struct job){progress, point, FAULT_KILL, continuation});
+    progress->trials += point->pause_only ? 1 : FAULTS;
 }
 
 static void post_trials(struct progress *progress)
 {
-    const char *const *sequels = progress->scene->sequels;
-    const unsigned count = count_sequels(progress->scene);
-    unsigned turn = 0;
+    const char *const *continuations = progress->test_case->continuations;
+    const unsigned count = count_continuations(progress->test_case);
+    unsigned rotation = 0;
     CHECK(count > 0 && progress->points.count > 0);
     for (unsigned i = 0; i < progress->points.count; i++) {
         const struct point *point = &progress->points.list[i];
-        if (thorough && point->crucial) {
+        if (thorough && point->near_store) {
             for (unsigned each = 0; each < count; each++)
-                post_trials_at(progress, point, sequels[each]);
+                post_trials_at(progress, point, continuations[each]);
         } else {
-            post_trials_at(progress, point, sequels[point->pause_only ? 0 : turn++ % count]);
+            post_trials_at(progress, point,
+                           continuations[point->pause_only ? 0 : rotation++ % count]);
         }
     }
 }
@@ -163,29 +167,30 @@ int main(int argc, char **argv)
 {
     thorough = argc > 1 && strcmp(argv[1], "--thorough") == 0;
     if (argc != 2 + thorough)
-        FAIL("usage: step [--thorough] PREFIX");
+        FAIL("usage: every-step [--thorough] PREFIX");
     if (!trace_is_possible()) {
-        puts("step can trace on x86-64 only");
+        puts("every-step can trace on x86-64 only");
         return EXIT_UNSUPPORTED;
     }
     /* A process's first open takes steps that later ones do not. */
     OK(shmrw_close(open_lock(0, NULL)));
     OK(shmrw_unlink(lock_name(), 0));
 
-    board = shared_memory(sizeof *board);
-    struct progress *chosen = shared_memory(scene_count * sizeof *chosen);
+    job_queue = shared_memory(sizeof *job_queue);
+    struct progress *chosen = shared_memory(test_case_count * sizeof *chosen);
     size_t count = 0;
-    for (const struct scene *scene = scenes; scene < scenes + scene_count; scene++) {
-        if (strstr(scene->name, argv[argc - 1]) != scene->name)
+    for (const struct test_case *test_case = test_cases; test_case < test_cases + test_case_count;
+         test_case++) {
+        if (strstr(test_case->name, argv[argc - 1]) != test_case->name)
             continue;
-        chosen[count].scene = scene;
+        chosen[count].test_case = test_case;
         post_job((struct job){.progress = &chosen[count++]});
     }
     do_all_jobs();
-    if (board->failed)
+    if (job_queue->failed)
         return 1;
     for (size_t i = 0; i < count; i++)
         post_trials(&chosen[i]);
     do_all_jobs();
-    return board->failed;
+    return job_queue->failed;
 }

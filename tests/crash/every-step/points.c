@@ -43,8 +43,8 @@ void points_choose(struct points *points, const struct step *steps, size_t count
         const enum effect last = steps[i - 1].effect;
         points->stores += last == EFFECT_STORE;
         points->system_calls += last == EFFECT_SYSTEM_CALL;
-        const bool crucial = last == EFFECT_STORE || steps[i].effect == EFFECT_STORE;
-        const bool needed = crucial || last == EFFECT_SYSTEM_CALL;
+        const bool near_store = last == EFFECT_STORE || steps[i].effect == EFFECT_STORE;
+        const bool needed = near_store || last == EFFECT_SYSTEM_CALL;
         if (!needed && !(every_instruction && in_library(steps[i].address)))
             continue;
         const unsigned nth = which_execution(steps, i);
@@ -53,7 +53,7 @@ void points_choose(struct points *points, const struct step *steps, size_t count
         CHECK(points->count < POINTS_MAX);
         const bool pause_only = !every_instruction && last == EFFECT_NONE;
         points->list[points->count++] =
-            (struct point){steps[i].address, nth, points->stores > 0, crucial, pause_only};
+            (struct point){steps[i].address, nth, points->stores > 0, near_store, pause_only};
     }
 }
 

@@ -11,8 +11,8 @@ struct point {
     uintptr_t address;
     unsigned nth;
     bool after_store; /* the call has changed shared memory by then */
-    bool crucial;     /* next to such a change */
-    bool pause_only;  /* to the others, a kill here is the same as one at the point before */
+    bool near_store;  /* just before or after such a change */
+    bool pause_only;  /* others cannot tell a kill here from one at the previous point */
 };
 
 struct points {

@@ -11,102 +11,102 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* After this a waiter has had its first nap and asked to be woken. Only coverage depends on it. */
-#define BEDTIME MILLISECONDS(10)
+/* By now a waiter has probed once and asked to be woken. Only coverage depends on this. */
+#define TIME_TO_SUBSCRIBE MILLISECONDS(10)
 
-/* The last seat is this process's own. */
-static struct player players[SEATS - 1];
-static struct desk *desks;
+/* The last participant id belongs to the runner itself. */
+static struct process processes[PARTICIPANTS - 1];
+static struct mailbox *mailboxes;
 static bool large_lock;
 static unsigned successes[128];
 
-/* The first with a part, from this one on. */
-static struct player *playing_from(struct player *player)
+/* The first process that has a role, from this one on. */
+static struct process *first_active(struct process *process)
 {
-    while (player < players + COUNT_OF(players) && !player->letter)
-        player++;
-    return player < players + COUNT_OF(players) ? player : NULL;
+    while (process < processes + COUNT_OF(processes) && !process->letter)
+        process++;
+    return process < processes + COUNT_OF(processes) ? process : NULL;
 }
 
-#define EACH_PLAYER                                                                                \
-    struct player *player = playing_from(players);                                                 \
-    player;                                                                                        \
-    player = playing_from(player + 1)
+#define EACH_ACTIVE_PROCESS                                                                        \
+    struct process *process = first_active(processes);                                             \
+    process;                                                                                       \
+    process = first_active(process + 1)
 
-void cast_start(bool large)
+void processes_start(bool large)
 {
     referee_start();
-    referee_take_seat(SEATS - 1);
-    if (!desks)
-        desks = shared_memory(COUNT_OF(players) * sizeof *desks);
+    referee_join(PARTICIPANTS - 1);
+    if (!mailboxes)
+        mailboxes = shared_memory(COUNT_OF(processes) * sizeof *mailboxes);
     large_lock = large;
     memset(successes, 0, sizeof successes);
 }
 
-void cast_end(void)
+void processes_end(void)
 {
-    for (unsigned i = 0; i < COUNT_OF(players); i++)
-        if (players[i].pid)
-            kill_child(players[i].pid);
+    for (unsigned i = 0; i < COUNT_OF(processes); i++)
+        if (processes[i].pid)
+            kill_child(processes[i].pid);
 }
 
-static void start_process(struct player *player)
+static void start_process(struct process *process)
 {
-    if (player->pid)
-        kill_child(player->pid);
-    player->seat = (unsigned)(player - players);
-    player->desk = &desks[player->seat];
-    CHECK(sem_init(&player->desk->prompt, 1, 0) == 0);
-    player->pid = fork_child();
-    if (player->pid == 0)
-        part_serve(player->desk, player->seat);
+    if (process->pid)
+        kill_child(process->pid);
+    process->id = (unsigned)(process - processes);
+    process->mailbox = &mailboxes[process->id];
+    CHECK(sem_init(&process->mailbox->proceed, 1, 0) == 0);
+    process->pid = fork_child();
+    if (process->pid == 0)
+        role_serve(process->mailbox, process->id);
 }
 
-static struct player *find_idle(bool with_process)
+static struct process *find_idle(bool with_process)
 {
-    struct player *found = NULL;
-    for (struct player *player = players + COUNT_OF(players); player-- > players;)
-        if (!player->letter && (!found || (player->pid != 0) == with_process))
-            found = player;
+    struct process *found = NULL;
+    for (struct process *process = processes + COUNT_OF(processes); process-- > processes;)
+        if (!process->letter && (!found || (process->pid != 0) == with_process))
+            found = process;
     CHECK(found != NULL);
     return found;
 }
 
-struct player *cast_add(char letter, bool traced)
+struct process *process_add(char letter, bool traced)
 {
-    const bool anew = traced && part_needs_new_process(letter);
-    struct player *player = find_idle(!anew);
-    if (anew || !player->pid)
-        start_process(player);
-    struct desk *desk = player->desk;
-    desk->letter = player->letter = letter;
-    desk->victim = player->traced = traced;
-    desk->large = large_lock;
-    desk->succeeded = desk->staying = false;
-    desk->busy = true;
-    CHECK(sem_post(&desk->prompt) == 0);
-    return player;
+    const bool anew = traced && role_needs_new_process(letter);
+    struct process *process = find_idle(!anew);
+    if (anew || !process->pid)
+        start_process(process);
+    struct mailbox *mailbox = process->mailbox;
+    mailbox->letter = process->letter = letter;
+    mailbox->victim = process->traced = traced;
+    mailbox->large = large_lock;
+    mailbox->succeeded = mailbox->parked = false;
+    mailbox->busy = true;
+    CHECK(sem_post(&mailbox->proceed) == 0);
+    return process;
 }
 
-void cast_update(void)
+void processes_update(void)
 {
-    for (EACH_PLAYER) {
-        if (player->desk->busy)
+    for (EACH_ACTIVE_PROCESS) {
+        if (process->mailbox->busy)
             continue;
-        successes[(unsigned char)player->letter] += player->desk->succeeded;
-        player->letter = 0;
+        successes[(unsigned char)process->letter] += process->mailbox->succeeded;
+        process->letter = 0;
     }
 }
 
 static void check_none_has_failed(void)
 {
     int status = 0;
-    for (EACH_PLAYER)
-        if (!player->traced && waitpid(player->pid, &status, WNOHANG) != 0)
-            FAIL("part %c ended with wait status %#x", player->letter, (unsigned)status);
+    for (EACH_ACTIVE_PROCESS)
+        if (!process->traced && waitpid(process->pid, &status, WNOHANG) != 0)
+            FAIL("role %c ended with wait status %#x", process->letter, (unsigned)status);
 }
 
-void cast_pause(int64_t since, const char *awaited)
+void processes_back_off(int64_t since, const char *awaited)
 {
     const int64_t waited = now() - since;
     if (waited > SECONDS(20))
@@ -119,29 +119,29 @@ void cast_pause(int64_t since, const char *awaited)
     }
 }
 
-struct tally cast_tally(void)
+struct counts processes_count(void)
 {
-    struct tally tally = {0};
-    for (EACH_PLAYER) {
-        const struct activity activity = referee_activity(player->seat);
-        tally.playing++;
-        tally.staying += player->desk->staying;
-        tally.writers += activity.writes || player->traced;
-        tally.readers_outside += !activity.writes && !player->desk->staying;
+    struct counts counts = {0};
+    for (EACH_ACTIVE_PROCESS) {
+        const struct activity activity = referee_activity(process->id);
+        counts.active++;
+        counts.parked += process->mailbox->parked;
+        counts.writers += activity.writes || process->traced;
+        counts.readers_outside += !activity.writes && !process->mailbox->parked;
     }
-    return tally;
+    return counts;
 }
 
-unsigned cast_successes(char letter)
+unsigned role_successes(char letter)
 {
     return successes[(unsigned char)letter];
 }
 
-/* The file starts with the number of the system call that it is blocked or stopped in, if any. */
-static bool is_asleep(const struct player *player)
+/* /proc/PID/syscall starts with the system call that the process is blocked or stopped in. */
+static bool is_asleep(const struct process *process)
 {
     char text[32] = {0};
-    (void)snprintf(text, sizeof text, "/proc/%d/syscall", (int)player->pid);
+    (void)snprintf(text, sizeof text, "/proc/%d/syscall", (int)process->pid);
     const int fd = open(text, O_RDONLY);
     if (fd < 0)
         return false;
@@ -151,14 +151,14 @@ static bool is_asleep(const struct player *player)
                         call == SYS_restart_syscall);
 }
 
-static bool is_settled(const struct player *player)
+static bool is_settled(const struct process *process)
 {
-    if (player->traced || player->desk->staying)
+    if (process->traced || process->mailbox->parked)
         return true;
-    const struct activity activity = referee_activity(player->seat);
-    if (!(activity.patient || activity.doing == DOING_NAME) || !is_asleep(player))
+    const struct activity activity = referee_activity(process->id);
+    if (!(activity.untimed || activity.doing == DOING_NAME) || !is_asleep(process))
         return false;
-    if (!player->desk->busy) /* it has finished just now, and sleeps until its next part */
+    if (!process->mailbox->busy) /* it has finished just now, and sleeps until its next role */
         return false;
     if (activity.doing == DOING_ACQUIRE && !activity.queued)
         referee_watch_queue();
@@ -167,88 +167,88 @@ static bool is_settled(const struct player *player)
 
 static bool all_are_settled(void)
 {
-    for (EACH_PLAYER) {
-        if (!is_settled(player))
+    for (EACH_ACTIVE_PROCESS) {
+        if (!is_settled(process))
             return false;
     }
     return true;
 }
 
-void cast_settle(void)
+void processes_settle(void)
 {
-    CAST_AWAIT(all_are_settled());
+    PROCESSES_AWAIT(all_are_settled());
 }
 
-void cast_dismiss(void)
+void processes_release(void)
 {
-    /* Listed first, since those who enter after them are to stay. */
-    const struct player *dismissed[SEATS];
+    /* List them first: those who get the lock after them must keep it. */
+    const struct process *released[PARTICIPANTS];
     unsigned left = 0;
-    for (EACH_PLAYER) {
-        if (player->desk->staying)
-            dismissed[left++] = player;
+    for (EACH_ACTIVE_PROCESS) {
+        if (process->mailbox->parked)
+            released[left++] = process;
     }
     while (left > 0) {
-        const struct player *player = dismissed[--left];
-        CHECK(sem_post(&player->desk->prompt) == 0);
-        CAST_AWAIT(!player->letter);
+        const struct process *process = released[--left];
+        CHECK(sem_post(&process->mailbox->proceed) == 0);
+        PROCESSES_AWAIT(!process->letter);
     }
 }
 
-/* Nobody holds the lock beside a holder that the referee knows of, whatever shmrw_status says. */
-static bool may_hold_to_write(const struct player *suspect)
+/* If the referee knows of another holder, this is no writer, whatever shmrw_status says. */
+static bool may_hold_to_write(const struct process *suspect)
 {
-    for (EACH_PLAYER) {
-        if (player != suspect && referee_activity(player->seat).doing == DOING_HOLD)
+    for (EACH_ACTIVE_PROCESS) {
+        if (process != suspect && referee_activity(process->id).doing == DOING_HOLD)
             return false;
     }
-    return referee_activity(suspect->seat).doing != DOING_ACQUIRE || !lockfile_exists() ||
+    return referee_activity(suspect->id).doing != DOING_ACQUIRE || !lockfile_exists() ||
            is_holding(suspect->pid);
 }
 
-void cast_kill(struct player *player)
+void process_kill(struct process *process)
 {
-    referee_doom(player->seat, !may_hold_to_write(player));
-    kill_child(player->pid);
-    referee_bury(player->seat);
-    *player = (struct player){0};
+    referee_before_kill(process->id, !may_hold_to_write(process));
+    kill_child(process->pid);
+    referee_after_kill(process->id);
+    *process = (struct process){0};
 }
 
-static bool is_waiter(const struct player *player)
+static bool is_waiter(const struct process *process)
 {
-    return !player->traced && !player->desk->staying;
+    return !process->traced && !process->mailbox->parked;
 }
 
-static bool freeze_asleep(const struct player *player)
+static bool freeze_asleep(const struct process *process)
 {
     int status = 0;
-    CHECK(kill(player->pid, SIGSTOP) == 0);
-    CHECK(waitpid(player->pid, &status, WUNTRACED) == player->pid && WIFSTOPPED(status));
-    if (is_asleep(player))
+    CHECK(kill(process->pid, SIGSTOP) == 0);
+    CHECK(waitpid(process->pid, &status, WUNTRACED) == process->pid && WIFSTOPPED(status));
+    if (is_asleep(process))
         return true;
-    CHECK(kill(player->pid, SIGCONT) == 0);
+    CHECK(kill(process->pid, SIGCONT) == 0);
     return false;
 }
 
-void cast_freeze(void)
+void processes_freeze(void)
 {
     bool first = true;
-    for (EACH_PLAYER) {
-        if (!is_waiter(player))
+    for (EACH_ACTIVE_PROCESS) {
+        if (!is_waiter(process))
             continue;
         if (first)
-            sleep_for(BEDTIME);
+            sleep_for(TIME_TO_SUBSCRIBE);
         first = false;
-        CAST_AWAIT(is_asleep(player) && freeze_asleep(player));
-        player->frozen = true;
+        PROCESSES_AWAIT(is_asleep(process) && freeze_asleep(process));
+        process->frozen = true;
     }
 }
 
-void cast_thaw(void)
+void processes_thaw(void)
 {
-    for (EACH_PLAYER) {
-        if (player->frozen)
-            CHECK(kill(player->pid, SIGCONT) == 0);
-        player->frozen = false;
+    for (EACH_ACTIVE_PROCESS) {
+        if (process->frozen)
+            CHECK(kill(process->pid, SIGCONT) == 0);
+        process->frozen = false;
     }
 }

@@ -5,54 +5,54 @@
 #include "referee.h"
 #include "role.h"
 
-/* Like AWAIT, but it notes whose parts have ended. It backs off, since many trials run at once. */
-#define CAST_AWAIT(condition)                                                                      \
-    for (const int64_t await_start = now(); cast_update(), !(condition);)                          \
-    cast_pause(await_start, #condition)
+/* Like AWAIT, but notes whose roles have ended. It backs off, since many trials run at once. */
+#define PROCESSES_AWAIT(condition)                                                                 \
+    for (const int64_t await_start = now(); processes_update(), !(condition);)                     \
+    processes_back_off(await_start, #condition)
 
-struct player {
-    unsigned seat;
-    pid_t pid;   /* 0 if it has no process */
-    char letter; /* 0 if it has no part */
-    bool traced; /* and so standing still */
+struct process {
+    unsigned id;
+    pid_t pid;   /* 0 if it has not been forked */
+    char letter; /* 0 if it has no role */
+    bool traced; /* and therefore stopped */
     bool frozen;
-    struct desk *desk;
+    struct mailbox *mailbox;
 };
 
-struct tally {
-    unsigned playing;
-    unsigned staying;
+struct counts {
+    unsigned active;
+    unsigned parked;
     unsigned writers; /* that are in the queue, or may be */
     unsigned readers_outside;
 };
 
-/* Before each trial; and after the last, to end the processes. */
-void cast_start(bool large);
-void cast_end(void);
+/* Call the first before each trial, and the second after the last trial. */
+void processes_start(bool large);
+void processes_end(void);
 
-/* A traced player stops before its call. */
-struct player *cast_add(char letter, bool traced);
+/* Starts a role. A traced process stops before its call. */
+struct process *process_add(char letter, bool traced);
 
-/* For CAST_AWAIT. */
-void cast_update(void);
-void cast_pause(int64_t since, const char *awaited);
+/* For PROCESSES_AWAIT. */
+void processes_update(void);
+void processes_back_off(int64_t since, const char *awaited);
 
-struct tally cast_tally(void);
+struct counts processes_count(void);
 
-/* How many have played this part to the end, and got what they came for. */
-unsigned cast_successes(char letter);
+/* How many processes have finished this role with a successful call. */
+unsigned role_successes(char letter);
 
-/* Waits until all have ended, or stay with what they hold, or sleep in a call that cannot end. */
-void cast_settle(void);
+/* Waits until each process has finished, is parked, or sleeps in a call that is blocked. */
+void processes_settle(void);
 
-/* Sends those who stay on their way, and waits until they have ended. */
-void cast_dismiss(void);
+/* Tells the parked processes to unlock, and waits until they have finished. */
+void processes_release(void);
 
-/* The player must be standing still, staying, or asleep. */
-void cast_kill(struct player *player);
+/* The process must be stopped, parked, or asleep. */
+void process_kill(struct process *process);
 
-/* Stops the waiters in their sleep, so that the victim finds the same in every trial. */
-void cast_freeze(void);
-void cast_thaw(void);
+/* Stops the waiters in their sleep, so that the victim finds the same state in every trial. */
+void processes_freeze(void);
+void processes_thaw(void);
 
 #endif

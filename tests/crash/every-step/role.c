@@ -12,41 +12,41 @@
 #define LARGE_SIZE ((size_t)72 * 1024) /* so that memory is given back after it */
 #define SMALL_SIZE 200
 
-/* The writer after so many is the one that prunes the list of readers. */
-#define MANY_TURNS 4095
+/* The next writer after this many prunes the list of readers. */
+#define MANY_WRITES 4095
 
 static struct shmrw_options options = {SLOTS, .data_size = STAMP_SHORTEST, .data_capacity = PAGE};
 static const struct shmrw_options sem_options = {.slots = SLOTS};
 
-static struct desk *own_desk;
+static struct mailbox *own_mailbox;
 static shmrw_t *inherited;
 static shmrw_t *lock;
 static shmrw_sem_t *sem;
 static bool holding;
 static uint64_t buffer[LARGE_SIZE / sizeof(uint64_t)];
 
-void part_open_inherited(void)
+void role_open_inherited(void)
 {
     inherited = open_lock(0, &options);
 }
 
-void part_close_inherited(void)
+void role_close_inherited(void)
 {
     if (inherited)
         OK(shmrw_close(inherited));
     inherited = NULL;
 }
 
-static void await_prompt(void)
+static void await_permission(void)
 {
-    while (sem_wait(&own_desk->prompt) != 0)
+    while (sem_wait(&own_mailbox->proceed) != 0)
         EXPECT(errno, EINTR);
 }
 
-static void stay(void)
+static void park(void)
 {
-    own_desk->staying = true;
-    await_prompt();
+    own_mailbox->parked = true;
+    await_permission();
 }
 
 /* Names */
@@ -63,7 +63,7 @@ static bool open_with(int flags, int allowed)
 {
     referee_announce(DOING_NAME);
     int result = 0;
-    do /* EBUSY: a remover has stood still for long */
+    do /* EBUSY: a remover has been stopped for a long time */
         result = shmrw_open(&lock, lock_name(), create_flags() | flags, &options);
     while (result == EBUSY);
     return name_call_ended(result, allowed, 0);
@@ -184,10 +184,10 @@ static bool repair_and_unlock(void)
     return unlock();
 }
 
-/* Unchecked, for speed. Nobody kills this part, so it can leave no mark. */
-static bool take_many_turns(void)
+/* Unchecked, for speed. Nobody kills this role, so it can leave no mark. */
+static bool write_many_times(void)
 {
-    for (int turn = 0; turn < MANY_TURNS; turn++) {
+    for (int i = 0; i < MANY_WRITES; i++) {
         const int result = shmrw_trywrlock(lock);
         if (result == EBUSY)
             return false;
@@ -216,7 +216,7 @@ static bool load(void)
 static void stall(int signal)
 {
     (void)signal;
-    own_desk->staying = true;
+    own_mailbox->parked = true;
     for (;;)
         pause();
 }
@@ -265,11 +265,11 @@ static bool post(void)
     return true;
 }
 
-static const struct part {
-    bool (*get_ready)(void);
+static const struct role {
+    bool (*prepare)(void);
     bool (*call)(void);
     bool (*follow_up)(void);
-} parts[128] = {
+} roles[128] = {
     ['r'] = {open_or_create, lock_to_read, NULL},
     ['w'] = {open_or_create, lock_to_write, NULL},
     ['R'] = {open_or_create, try_to_read, NULL},
@@ -286,7 +286,7 @@ static const struct part {
     ['S'] = {open_or_create, store_large, NULL},
     ['H'] = {open_and_write, store, NULL},
     ['h'] = {open_or_create, stall_in_store, NULL},
-    ['p'] = {open_or_create, take_many_turns, NULL},
+    ['p'] = {open_or_create, write_many_times, NULL},
     ['o'] = {NULL, open_or_create, NULL},
     ['x'] = {NULL, create_exclusively, NULL},
     ['O'] = {NULL, open_or_create, lock_to_write},
@@ -302,16 +302,16 @@ static const struct part {
     ['z'] = {NULL, unlink_semaphore, NULL},
 };
 
-static const struct part *part_of(char letter)
+static const struct role *role_of(char letter)
 {
-    const struct part *part = &parts[(unsigned char)letter % COUNT_OF(parts)];
-    CHECK(part->call != NULL);
-    return part;
+    const struct role *role = &roles[(unsigned char)letter % COUNT_OF(roles)];
+    CHECK(role->call != NULL);
+    return role;
 }
 
-bool part_needs_new_process(char letter)
+bool role_needs_new_process(char letter)
 {
-    return !part_of(letter)->get_ready || part_of(letter)->get_ready == inherit;
+    return !role_of(letter)->prepare || role_of(letter)->prepare == inherit;
 }
 
 static void leave(void)
@@ -325,40 +325,40 @@ static void leave(void)
     sem = NULL;
 }
 
-static void play(const struct part *part)
+static void perform(const struct role *role)
 {
-    if (part->get_ready)
-        CHECK(part->get_ready());
-    if (own_desk->victim)
-        victim_begin(&own_desk->leash);
-    own_desk->succeeded = part->call();
+    if (role->prepare)
+        CHECK(role->prepare());
+    if (own_mailbox->victim)
+        victim_begin(&own_mailbox->control);
+    own_mailbox->succeeded = role->call();
     victim_end();
-    if (part->follow_up)
-        part->follow_up();
+    if (role->follow_up)
+        role->follow_up();
     if (holding)
-        stay();
+        park();
     leave();
 }
 
-void part_serve(struct desk *desk, unsigned seat)
+void role_serve(struct mailbox *mailbox, unsigned id)
 {
-    own_desk = desk;
+    own_mailbox = mailbox;
     for (;;) {
-        await_prompt();
-        referee_take_seat(seat);
-        options.data_capacity = desk->large ? LARGE_SIZE : PAGE;
-        play(part_of(desk->letter));
-        desk->busy = false;
+        await_permission();
+        referee_join(id);
+        options.data_capacity = mailbox->large ? LARGE_SIZE : PAGE;
+        perform(role_of(mailbox->letter));
+        mailbox->busy = false;
     }
 }
 
-void part_wind_up_lock(void)
+void role_check_lock_is_free(void)
 {
     CHECK(open_or_create() && try_to_write());
     leave();
 }
 
-unsigned part_wind_up_semaphore(void)
+unsigned role_drain_semaphore(void)
 {
     unsigned units = 0;
     open_semaphore();

@@ -1,13 +1,14 @@
 /*
- * What a process does in a trial, the victim or any other: it gets ready, makes one call, keeps any
- * hold that it then has until it is dismissed, and closes its handle. A letter names each part.
+ * What a process does in a trial, whether or not it is the victim. It prepares and makes one call.
+ * If it then holds the lock, it parks until it is told to unlock. Last it closes its handle. A
+ * letter names each role.
  *
  *     r w  lock to read, to write          s l  store, load           o    open or create
  *     R W  try to                          S    store a large value   x    create exclusively
  *     t    lock to write, or time out      H    store under a hold    O    open, and then write
  *     f    lock with an inherited handle   h    stall in a store      F    fill the slots; write
  *     m M  unlock a read, a write               that is committed     c    close, while writing
- *     d    downgrade                       p    take many turns       u U  unlink, by force
+ *     d    downgrade                       p    write many times       u U  unlink, by force
  *     e    repair and unlock               P    write; unlock at once
  *
  * For the semaphore:
@@ -21,33 +22,33 @@
 
 #include <semaphore.h>
 
-/* What a process shares with the one that directs the trial. */
-struct desk {
-    sem_t prompt; /* to begin, and to let go if it is staying */
+/* What a process shares with the runner. */
+struct mailbox {
+    sem_t proceed; /* posted to begin the role, and again to release a parked process */
     char letter;
     bool victim;           /* it makes its call under the tracer */
-    bool large;            /* a lock that it creates has room for part S */
-    atomic_bool busy;      /* with its part */
-    atomic_bool succeeded; /* its call got what it came for */
-    atomic_bool staying;   /* it has come to rest, with whatever it holds */
-    struct leash leash;
+    bool large;            /* a lock that it creates has room for role S */
+    atomic_bool busy;      /* it has not finished its role */
+    atomic_bool succeeded; /* its call succeeded */
+    atomic_bool parked;    /* it keeps what it holds, and waits to be told to proceed */
+    struct trace_control control;
 };
 
-/* The whole life of a process. Forking is slow, so it plays one part after another. */
-__attribute__((noreturn)) void part_serve(struct desk *desk, unsigned seat);
+/* The main loop of a process. Forking is slow, so it performs one role after another. */
+__attribute__((noreturn)) void role_serve(struct mailbox *mailbox, unsigned id);
 
-/* Whether the steps of the part's call depend on what the process has done before. */
-bool part_needs_new_process(char letter);
+/* Whether the steps of the role's call depend on what the process has done before. */
+bool role_needs_new_process(char letter);
 
-/* The rest is for the process that directs the trial. */
+/* The rest is for the runner. */
 
-void part_open_inherited(void);
-void part_close_inherited(void);
+void role_open_inherited(void);
+void role_close_inherited(void);
 
-/* With nobody else at work: the lock is free, or can be made. */
-void part_wind_up_lock(void);
+/* With no other process active, checks that the lock is free or can be created. */
+void role_check_lock_is_free(void);
 
-/* Likewise the semaphore works. Gives the units that it had left. */
-unsigned part_wind_up_semaphore(void);
+/* With no other process active, checks that the semaphore works. Returns the units it had. */
+unsigned role_drain_semaphore(void);
 
 #endif

@@ -22,7 +22,7 @@
 #define BREAKPOINT        0xf4
 #define BREAKPOINT_SIGNAL SIGSEGV
 
-/* What go_on gives at the end of the call, in place of a signal. */
+/* What go_on returns at the end of the call, in place of a signal. */
 #define CALL_ENDED 0
 
 bool trace_is_possible(void)
@@ -58,7 +58,7 @@ void trace_await(const struct tracee *tracee)
     EQUAL(next_signal(tracee), SIGSTOP);
 }
 
-/* Resumes it, gives it its cue if it asks, and says what stopped it next. */
+/* Resumes the victim, unblocks it if it asks for that, and returns what stopped it next. */
 static int go_on(const struct tracee *tracee, int how)
 {
     for (;;) {
@@ -66,9 +66,9 @@ static int go_on(const struct tracee *tracee, int how)
         const int stop = next_signal(tracee);
         if (stop != SIGSTOP)
             return stop;
-        if (tracee->leash->halt == HALT_AFTER_CALL)
+        if (tracee->control->halt == HALT_AFTER_CALL)
             return CALL_ENDED;
-        tracee->cue();
+        tracee->unblock();
     }
 }
 
@@ -98,8 +98,9 @@ static bool in_vdso(uintptr_t address)
 }
 
 /*
- * Neither of these shares anything. snprintf would be half of all steps, and the vDSO's clock
- * starts again at each tick of the kernel, so that stepping through it might never end.
+ * Runs through snprintf and the vDSO at full speed, since neither touches shared memory. snprintf
+ * would be half of all steps. The vDSO's clock retries after each tick of the kernel, so stepping
+ * through it might never end.
  */
 static void skip_idle_function(const struct tracee *tracee, uintptr_t address)
 {
@@ -143,6 +144,6 @@ bool trace_run_to(const struct tracee *tracee, uintptr_t address, unsigned nth)
 
 void trace_release(const struct tracee *tracee)
 {
-    tracee->leash->loose = true;
+    tracee->control->detached = true;
     request(tracee, PTRACE_DETACH, 0, 0);
 }

@@ -9,8 +9,8 @@
 
 struct tracee {
     pid_t pid;
-    struct leash *leash;
-    void (*cue)(void);
+    struct trace_control *control;
+    void (*unblock)(void);
 };
 
 enum effect { EFFECT_NONE, EFFECT_STORE, EFFECT_SYSTEM_CALL };
@@ -24,7 +24,7 @@ struct step {
 /* False on a processor whose registers and traps this file does not know. */
 bool trace_is_possible(void);
 
-/* Waits until it stands before its call. */
+/* Waits until the victim has stopped before its call. */
 void trace_await(const struct tracee *tracee);
 
 /* Steps through the whole call, and gives the number of steps. */
@@ -33,7 +33,7 @@ size_t trace_survey(const struct tracee *tracee, struct step *steps, size_t room
 /* Runs until it is about to execute an instruction for the nth time. False if the call ends. */
 bool trace_run_to(const struct tracee *tracee, uintptr_t address, unsigned nth);
 
-/* Lets it go on, untraced. */
+/* Detaches from the victim, which runs on. */
 void trace_release(const struct tracee *tracee);
 
 #endif

@@ -5,17 +5,17 @@
 
 #include <string.h>
 
-/* An unlink takes some for every file in /dev/shm, whoever it belongs to. */
+/* An unlink takes steps for every file in /dev/shm, whoever owns it. */
 #define STEPS_MAX 2000000
 
-/* Built with a sanitizer, or without optimising, no call is brief. */
-#define BRIEF_POINTS_MAX 250
+/* Built with a sanitizer, or without optimising, no call is short. */
+#define SHORT_POINTS_MAX 250
 
 static struct trial {
-    const struct scene *scene;
-    enum fate fate;
-    struct player *victim;
-    struct player *latest;
+    const struct test_case *test_case;
+    enum fault fault;
+    struct process *victim;
+    struct process *latest;
     struct tracee tracee;
 
     /* Every lock that has had the name. */
@@ -28,9 +28,9 @@ static struct trial {
     unsigned units_dead_may_have;
 } trial;
 
-static void play(const char *script);
+static void run_script(const char *script);
 
-/* Litter */
+/* Leftover objects */
 
 static bool name_is_taken(void)
 {
@@ -47,50 +47,51 @@ static bool name_is_taken(void)
 static void check_nothing_is_left(void)
 {
     if (name_is_taken())
-        FAIL("litter: the name outlasts an unlink");
+        FAIL("leftovers: the name outlasts an unlink");
     for (unsigned i = 0; i < trial.lock_count; i++)
         if (count_parts(&trial.locks[i]) > 0)
-            FAIL("litter: %zu objects outlast an unlink", count_parts(&trial.locks[i]));
+            FAIL("leftovers: %zu objects outlast an unlink", count_parts(&trial.locks[i]));
 }
 
 /* Progress */
 
 static unsigned units_posted(void)
 {
-    return cast_successes('+') + trial.units_posted_by_dead;
+    return role_successes('+') + trial.units_posted_by_dead;
 }
 
 /* Whether those who still wait have a living holder to wait for, or no unit to take. */
 static bool nobody_waits_in_vain(void)
 {
-    const struct tally tally = cast_tally();
-    if (tally.playing == 0)
+    const struct counts counts = processes_count();
+    if (counts.active == 0)
         return true;
-    if (scene_is_of_semaphore(trial.scene))
+    if (case_uses_semaphore(trial.test_case))
         return referee_units_taken() + trial.units_dead_may_have >= units_posted();
-    return tally.staying > 0 && (tally.writers > 0 || tally.readers_outside == 0);
+    return counts.parked > 0 && (counts.writers > 0 || counts.readers_outside == 0);
 }
 
 static void await_progress(void)
 {
-    CAST_AWAIT(nobody_waits_in_vain());
-    cast_settle();
+    PROCESSES_AWAIT(nobody_waits_in_vain());
+    processes_settle();
 }
 
 /* Scripts */
 
-static void give_cue(void)
+static void unblock_victim(void)
 {
-    cast_thaw();
+    processes_thaw();
     referee_watch_queue();
-    play(trial.scene->cue);
-    cast_freeze();
+    run_script(trial.test_case->unblock);
+    processes_freeze();
 }
 
 static void add_victim(char letter)
 {
-    trial.victim = cast_add(letter, true);
-    trial.tracee = (struct tracee){trial.victim->pid, &trial.victim->desk->leash, give_cue};
+    trial.victim = process_add(letter, true);
+    trial.tracee =
+        (struct tracee){trial.victim->pid, &trial.victim->mailbox->control, unblock_victim};
     trace_await(&trial.tracee);
 }
 
@@ -100,50 +101,50 @@ static void kill_victim(void)
     const bool posts = trial.victim->letter == '+';
     trial.units_posted_by_dead = trial.victim_has_stored && posts;
     trial.units_dead_may_have = trial.victim_has_stored && !posts;
-    cast_kill(trial.victim);
+    process_kill(trial.victim);
 }
 
-static void meet_fate(void)
+static void kill_or_resume_victim(void)
 {
-    if (trial.fate == FATE_KILL) {
+    if (trial.fault == FAULT_KILL) {
         kill_victim();
     } else {
         trace_release(&trial.tracee);
         trial.victim->traced = false;
     }
-    cast_thaw();
+    processes_thaw();
     await_progress();
 }
 
 /* The dead must not stand in the way of a try, or of an unlink. */
-static void add_player(char letter)
+static void add_process(char letter)
 {
-    const struct tally before = cast_tally();
-    trial.latest = cast_add(letter, false);
-    cast_settle();
-    const bool alone = before.playing == 0;
-    const bool among_readers = before.staying == before.playing && before.writers == 0;
+    const struct counts before = processes_count();
+    trial.latest = process_add(letter, false);
+    processes_settle();
+    const bool alone = before.active == 0;
+    const bool among_readers = before.parked == before.active && before.writers == 0;
     if ((letter == 'W' && alone) || (letter == 'R' && among_readers))
-        CHECK(trial.latest->desk->succeeded);
+        CHECK(trial.latest->mailbox->succeeded);
     if (strchr("uUz", letter) && alone)
         check_nothing_is_left();
 }
 
-static void direct(char direction)
+static void run_command(char command)
 {
-    if (direction == '-') {
-        cast_dismiss();
-        cast_settle();
-    } else if (direction == 'k') {
-        cast_kill(trial.latest);
-    } else if (direction == 'i') {
-        part_open_inherited();
+    if (command == '-') {
+        processes_release();
+        processes_settle();
+    } else if (command == 'k') {
+        process_kill(trial.latest);
+    } else if (command == 'i') {
+        role_open_inherited();
     } else {
-        add_player(direction);
+        add_process(command);
     }
 }
 
-static void play(const char *script)
+static void run_script(const char *script)
 {
     for (; *script; script++) {
         name_is_taken();
@@ -151,73 +152,74 @@ static void play(const char *script)
             add_victim(script[1]);
             script += strlen("w)");
         } else if (*script == '!') {
-            meet_fate();
+            kill_or_resume_victim();
         } else {
-            cast_thaw();
-            direct(*script);
+            processes_thaw();
+            run_command(*script);
         }
     }
 }
 
-/* The whole */
+/* A whole trial */
 
-static void set_stage(const struct scene *scene, enum fate fate)
+static void set_up(const struct test_case *test_case, enum fault fault)
 {
-    trial = (struct trial){.scene = scene, .fate = fate};
-    cast_start(strchr(scene->stage, 'S') != NULL);
-    play(scene->stage);
-    cast_freeze();
+    trial = (struct trial){.test_case = test_case, .fault = fault};
+    processes_start(strchr(test_case->setup, 'S') != NULL);
+    run_script(test_case->setup);
+    processes_freeze();
 }
 
 static void check_units(void)
 {
     const unsigned taken = referee_units_taken();
-    const unsigned accounted = taken + part_wind_up_semaphore();
+    const unsigned accounted = taken + role_drain_semaphore();
     if (accounted > units_posted() || accounted + trial.units_dead_may_have < units_posted())
         FAIL("units: %u are taken or free, of %u posted", accounted, units_posted());
 }
 
-static void wind_up(void)
+static void finish(void)
 {
-    const bool semaphore = scene_is_of_semaphore(trial.scene);
-    while (cast_tally().playing > 0) {
-        play(semaphore ? "+" : "-");
+    const bool semaphore = case_uses_semaphore(trial.test_case);
+    while (processes_count().active > 0) {
+        run_script(semaphore ? "+" : "-");
         await_progress();
     }
-    if (cast_successes('x') > 1 || (strchr(trial.scene->stage, 'x') && trial.fate == FATE_PAUSE))
-        EQUAL(cast_successes('x'), 1);
-    part_close_inherited();
+    if (role_successes('x') > 1 ||
+        (strchr(trial.test_case->setup, 'x') && trial.fault == FAULT_PAUSE))
+        EQUAL(role_successes('x'), 1);
+    role_close_inherited();
     name_is_taken();
     if (semaphore)
         check_units();
     else
-        part_wind_up_lock();
+        role_check_lock_is_free();
     CHECK(name_is_taken());
     OK(semaphore ? shmrw_sem_unlink(lock_name(), 0) : shmrw_unlink(lock_name(), 0));
     check_nothing_is_left();
 }
 
-void trial_survey(const struct scene *scene, bool thorough, struct points *points)
+void trial_survey(const struct test_case *test_case, bool thorough, struct points *points)
 {
     static struct step steps[STEPS_MAX];
-    set_stage(scene, FATE_PAUSE);
+    set_up(test_case, FAULT_PAUSE);
     const size_t count = trace_survey(&trial.tracee, steps, STEPS_MAX);
-    points_choose(points, steps, count, thorough || scene->brief);
-    if (!thorough && points->count > BRIEF_POINTS_MAX)
+    points_choose(points, steps, count, thorough || test_case->is_short);
+    if (!thorough && points->count > SHORT_POINTS_MAX)
         points_choose(points, steps, count, false);
-    EQUAL(trial.victim->desk->succeeded, !scene->fails);
-    play("!");
-    wind_up();
+    EQUAL(trial.victim->mailbox->succeeded, !test_case->fails);
+    run_script("!");
+    finish();
 }
 
-bool trial_run(const struct scene *scene, const struct point *point, enum fate fate,
-               const char *sequel)
+bool trial_run(const struct test_case *test_case, const struct point *point, enum fault fault,
+               const char *continuation)
 {
-    set_stage(scene, fate);
+    set_up(test_case, fault);
     const bool reached = trace_run_to(&trial.tracee, point->address, point->nth);
     trial.victim_has_stored = point->after_store || !reached;
     referee_watch_queue();
-    play(sequel);
-    wind_up();
+    run_script(continuation);
+    finish();
     return reached;
 }

@@ -1,17 +1,17 @@
-/* One run of a scene, from making the lock to unlinking it. */
+/* One run of a test case, from making the lock to unlinking it. */
 #ifndef STEP_TRIAL_H
 #define STEP_TRIAL_H
 
+#include "cases.h"
 #include "points.h"
-#include "scenes.h"
 
-enum fate { FATE_KILL, FATE_PAUSE, FATES };
+enum fault { FAULT_KILL, FAULT_PAUSE, FAULTS };
 
 /* Lets the victim finish its call, a step at a time, and lists the points at which to stop it. */
-void trial_survey(const struct scene *scene, bool thorough, struct points *points);
+void trial_survey(const struct test_case *test_case, bool thorough, struct points *points);
 
-/* False if the victim took another way, and met its fate only after the call. */
-bool trial_run(const struct scene *scene, const struct point *point, enum fate fate,
-               const char *sequel);
+/* False if the victim took another path, and so was killed or paused only after its call. */
+bool trial_run(const struct test_case *test_case, const struct point *point, enum fault fault,
+               const char *continuation);
 
 #endif

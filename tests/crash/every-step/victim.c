@@ -6,43 +6,43 @@
 #include <time.h>
 #include <unistd.h>
 
-#define TICK     MILLISECONDS(3)
-#define CUE_TIME (7 * TICK)
+#define TICK         MILLISECONDS(3)
+#define UNBLOCK_TIME (7 * TICK)
 
-static struct leash *own_leash;
+static struct trace_control *own_control;
 static pid_t own_pid;
 static int64_t steady_time;
 
-static bool on_leash(void)
+static bool is_traced(void)
 {
-    return own_leash && !own_leash->loose;
+    return own_control && !own_control->detached;
 }
 
 /* One system call, which raise is not: the tracer would take the others for steps of the call. */
 static void halt(enum halt why)
 {
-    own_leash->halt = why;
+    own_control->halt = why;
     kill(own_pid, SIGSTOP);
 }
 
 /* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's are reserved */
 int clock_gettime(clockid_t clock, struct timespec *time)
 {
-    if (!on_leash())
+    if (!is_traced())
         return (int)syscall(SYS_clock_gettime, clock, time);
     if (clock == CLOCK_MONOTONIC) {
         steady_time += TICK;
-        if (steady_time == CUE_TIME)
-            halt(HALT_FOR_CUE);
+        if (steady_time == UNBLOCK_TIME)
+            halt(HALT_TO_BE_UNBLOCKED);
     }
     *time = (struct timespec){(time_t)(steady_time / SECONDS(1)), (long)(steady_time % SECONDS(1))};
     return 0;
 }
 
-void victim_begin(struct leash *leash)
+void victim_begin(struct trace_control *control)
 {
-    leash->loose = false;
-    own_leash = leash;
+    control->detached = false;
+    own_control = control;
     own_pid = getpid();
     steady_time = 0;
     CHECK(ptrace(PTRACE_TRACEME, 0, NULL, NULL) == 0);
@@ -51,7 +51,7 @@ void victim_begin(struct leash *leash)
 
 void victim_end(void)
 {
-    if (on_leash())
+    if (is_traced())
         halt(HALT_AFTER_CALL);
-    own_leash = NULL;
+    own_control = NULL;
 }

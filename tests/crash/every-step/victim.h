@@ -1,5 +1,5 @@
 /*
- * The traced process's side. To be stopped at each of its steps in turn, it must take the same ones
+ * The traced process's side. To be stopped at each of its steps, it must take the same steps
  * in every trial, and a waiter's steps depend on the time. So this program has its own
  * clock_gettime, and until the victim reaches its point that advances by a fixed amount at each
  * reading. It starts in the distant past, so the victim's sleeps all end at once.
@@ -17,18 +17,18 @@
 /* Why it has stopped itself. */
 enum halt {
     HALT_BEFORE_CALL,
-    HALT_FOR_CUE, /* it has waited for a while, and now it is for the others to act */
+    HALT_TO_BE_UNBLOCKED, /* it has waited for a while, and now the others should act */
     HALT_AFTER_CALL,
 };
 
 /* In memory that it shares with the tracer. */
-struct leash {
+struct trace_control {
     _Atomic enum halt halt;
-    atomic_bool loose; /* it is no longer traced: time is real, and it does not stop itself */
+    atomic_bool detached; /* it is no longer traced: time is real, and it does not stop itself */
 };
 
-/* These stand around the call under test. The parent is the tracer. */
-void victim_begin(struct leash *leash);
+/* These go around the call under test. The parent is the tracer. */
+void victim_begin(struct trace_control *control);
 void victim_end(void);
 
 #endif

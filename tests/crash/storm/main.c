@@ -1,13 +1,13 @@
 /*
  * A storm: workers make every kind of call while they are killed and stopped at random, and the
- * referee holds the lock to its contract. A death stalls a lock for some milliseconds, so several
- * arenas run side by side.
+ * referee checks the lock's guarantees. A death stalls a lock for some milliseconds, so several
+ * drivers run side by side, each with its own lock.
  *
  *     storm KILLS [SEED]
  *
  * The seed fixes what each process chooses to do. It cannot fix how the kernel interleaves them.
  */
-#include "arena.h"
+#include "driver.h"
 
 #include <inttypes.h>
 #include <limits.h>
@@ -16,7 +16,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define ARENAS          4
+#define DRIVERS         4
 #define PROGRESS_PERIOD SECONDS(10)
 
 static uint64_t number(const char *text, uint64_t most)
@@ -28,18 +28,18 @@ static uint64_t number(const char *text, uint64_t most)
     return value;
 }
 
-static void start_arena(struct score *score, unsigned arena, uint64_t seed)
+static void start_driver(struct totals *totals, unsigned driver, uint64_t seed)
 {
     if (fork_child() != 0)
         return;
     char name[SHMRW_NAME_MAX];
-    (void)snprintf(name, sizeof name, "%s%u", lock_name(), arena);
+    (void)snprintf(name, sizeof name, "%s%u", lock_name(), driver);
     CHECK(setenv("LOCK", name, 1) == 0);
-    arena_run(score, seed * ARENAS + arena);
+    driver_run(totals, seed * DRIVERS + driver);
     _exit(0);
 }
 
-static void await_arenas(const struct score *score, int64_t start, uint64_t seed)
+static void await_drivers(const struct totals *totals, int64_t start, uint64_t seed)
 {
     int64_t next_report = start + PROGRESS_PERIOD;
     int status = 0;
@@ -47,29 +47,30 @@ static void await_arenas(const struct score *score, int64_t start, uint64_t seed
         if (ended == 0)
             sleep_for(MILLISECONDS(20));
         else if (status != 0)
-            FAIL("seed %" PRIu64 " failed after %u kills", seed, score->kills);
+            FAIL("seed %" PRIu64 " failed after %u kills", seed, totals->kills);
         if (now() >= next_report) {
-            printf("%u kills after %" PRId64 " s\n", score->kills, (now() - start) / SECONDS(1));
+            printf("%u kills after %" PRId64 " s\n", totals->kills, (now() - start) / SECONDS(1));
             (void)fflush(stdout);
             next_report += PROGRESS_PERIOD;
         }
     }
 }
 
-static void report(const struct score *score, int64_t span)
+static void report(const struct totals *totals, int64_t span)
 {
     static const char *const doings[DOINGS] = {
         [DOING_NOTHING] = "between calls", [DOING_NAME] = "opening or closing",
         [DOING_ACQUIRE] = "acquiring",     [DOING_HOLD] = "holding",
         [DOING_RELEASE] = "unlocking",     [DOING_COPY] = "loading or storing",
     };
-    printf("%u kills, %u stops, %u calms, %" PRIu64 " turns, %" PRIu64 " recoveries in %.1f s\n",
-           score->kills, score->stops, score->calms, score->turns, score->recoveries,
-           (double)span / SECONDS(1));
+    printf("%u kills, %u stops, %u progress checks, %" PRIu64 " acquisitions, %" PRIu64
+           " recoveries in %.1f s\n",
+           totals->kills, totals->stops, totals->progress_checks, totals->acquisitions,
+           totals->recoveries, (double)span / SECONDS(1));
     for (int doing = 0; doing < DOINGS; doing++)
         printf("  killed %-18s %7u, of them writers %7u\n", doings[doing],
-               score->died_doing[doing][false] + score->died_doing[doing][true],
-               score->died_doing[doing][true]);
+               totals->died_doing[doing][false] + totals->died_doing[doing][true],
+               totals->died_doing[doing][true]);
 }
 
 int main(int argc, char **argv)
@@ -81,13 +82,13 @@ int main(int argc, char **argv)
     const uint64_t seed = argc > 2 ? number(argv[2], UINT32_MAX) : (uint32_t)start;
     printf("seed %" PRIu64 "\n", seed);
 
-    struct score *score = shared_memory(sizeof *score);
-    score->kills_left = kills;
-    for (unsigned arena = 0; arena < ARENAS; arena++)
-        start_arena(score, arena, seed);
-    await_arenas(score, start, seed);
-    report(score, now() - start);
-    EQUAL(score->kills, kills);
-    CHECK(score->recoveries > 0);
+    struct totals *totals = shared_memory(sizeof *totals);
+    totals->kills_left = kills;
+    for (unsigned driver = 0; driver < DRIVERS; driver++)
+        start_driver(totals, driver, seed);
+    await_drivers(totals, start, seed);
+    report(totals, now() - start);
+    EQUAL(totals->kills, kills);
+    CHECK(totals->recoveries > 0);
     return 0;
 }

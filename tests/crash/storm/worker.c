@@ -6,40 +6,41 @@
 #include <time.h>
 #include <unistd.h>
 
-#define CHILDS_TURNS 20
+#define CHILD_ACQUISITIONS 20
 
 /* In nanoseconds. */
-#define TIGHT_LOOP_CYCLE 20000
-#define LONGEST_FUSE     50000
+#define TIGHT_LOOP_CYCLE   20000
+#define LONGEST_STOP_DELAY 50000
 
 static shmrw_t *lock;
-static unsigned own_seat;
-static uint64_t own_dice;
+static unsigned own_id;
+static uint64_t own_generator;
 static uint64_t buffer[LONGEST_VALUE / sizeof(uint64_t)];
 
 /* The high bits of Knuth's linear congruential generator. */
-unsigned draw(uint64_t *dice, unsigned bound)
+unsigned draw(uint64_t *generator, unsigned bound)
 {
-    *dice = *dice * UINT64_C(6364136223846793005) + UINT64_C(1442695040888963407);
-    return (unsigned)((*dice >> 32) * bound >> 32);
+    *generator = *generator * UINT64_C(6364136223846793005) + UINT64_C(1442695040888963407);
+    return (unsigned)((*generator >> 32) * bound >> 32);
 }
 
 static bool one_in(unsigned count)
 {
-    return draw(&own_dice, count) == 0;
+    return draw(&own_generator, count) == 0;
 }
 
 static int64_t some_timeout(void)
 {
     if (one_in(8))
         return 0;
-    return one_in(4) ? 1 + draw(&own_dice, (unsigned)MILLISECONDS(8)) : SHMRW_FOREVER;
+    return one_in(4) ? 1 + draw(&own_generator, (unsigned)MILLISECONDS(8)) : SHMRW_FOREVER;
 }
 
 static size_t some_size(void)
 {
     const size_t longest = one_in(20) ? LONGEST_VALUE : 2048;
-    return STAMP_SHORTEST + draw(&own_dice, (unsigned)(longest - STAMP_SHORTEST) / 8) * (size_t)8;
+    return STAMP_SHORTEST +
+           draw(&own_generator, (unsigned)(longest - STAMP_SHORTEST) / 8) * (size_t)8;
 }
 
 static void reopen(void)
@@ -52,7 +53,7 @@ static void reopen(void)
 }
 
 /* Lets others run, and queue up. */
-static void linger(void)
+static void let_others_queue(void)
 {
     if (one_in(16))
         sched_yield();
@@ -60,9 +61,9 @@ static void linger(void)
         referee_watch_queue();
 }
 
-static void let_go(void)
+static void release(void)
 {
-    linger();
+    let_others_queue();
     if (one_in(200))
         reopen();
     else
@@ -75,7 +76,7 @@ static void go_on_reading(void)
         checked_nested_read(lock);
     if (one_in(8))
         checked_load(lock, buffer, sizeof buffer, 0);
-    let_go();
+    release();
 }
 
 static void go_on_writing(void)
@@ -85,17 +86,17 @@ static void go_on_writing(void)
     if (one_in(8))
         checked_store(lock, buffer, some_size(), 0);
     if (one_in(4)) {
-        linger();
+        let_others_queue();
         checked_downgrade(lock);
         go_on_reading();
     } else {
-        let_go();
+        release();
     }
 }
 
-static bool join_and_enter(void)
+static bool acquire_and_release(void)
 {
-    const unsigned choice = draw(&own_dice, 10);
+    const unsigned choice = draw(&own_generator, 10);
     if (choice < 2)
         return checked_store(lock, buffer, some_size(), some_timeout());
     if (choice < 3)
@@ -110,10 +111,10 @@ static bool join_and_enter(void)
     return true;
 }
 
-static void start_with_inherited_handle(unsigned seat)
+static void start_with_inherited_handle(unsigned id)
 {
-    own_seat = seat;
-    referee_take_seat(seat);
+    own_id = id;
+    referee_join(id);
     EXPECT(shmrw_unlock(lock), EPERM);
     if (one_in(2))
         reopen();
@@ -127,48 +128,49 @@ static void work_beside_child(void)
     const bool holds = checked_lock(lock, one_in(2), 0);
     const pid_t child = fork_child();
     if (child == 0) {
-        own_dice = ~own_dice;
-        start_with_inherited_handle(own_seat + WORKERS);
+        own_generator = ~own_generator;
+        start_with_inherited_handle(own_id + WORKERS);
     } else if (holds) {
-        let_go();
+        release();
     }
-    for (int turn = 0; turn < CHILDS_TURNS; turn++)
-        join_and_enter();
+    for (int i = 0; i < CHILD_ACQUISITIONS; i++)
+        acquire_and_release();
     if (child == 0)
         _exit(0);
     EQUAL(reap(child), 0);
 }
 
-static void accept_fuse(atomic_int *fuse)
+static void stop_soon_if_requested(atomic_int *stop_request)
 {
-    int offered = FUSE_OFFERED;
-    if (!atomic_compare_exchange_strong(fuse, &offered, (int)own_seat))
+    int requested = STOP_REQUESTED;
+    if (!atomic_compare_exchange_strong(stop_request, &requested, (int)own_id))
         return;
     static timer_t timer;
     static bool made;
     struct sigevent stop = {.sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGSTOP};
     CHECK(made || timer_create(CLOCK_MONOTONIC, &stop, &timer) == 0);
     made = true;
-    const struct itimerspec delay = {.it_value.tv_nsec = 1 + (long)draw(&own_dice, LONGEST_FUSE)};
+    const struct itimerspec delay = {.it_value.tv_nsec =
+                                         1 + (long)draw(&own_generator, LONGEST_STOP_DELAY)};
     CHECK(timer_settime(timer, 0, &delay, NULL) == 0);
 }
 
-void work(shmrw_t *inherited, unsigned seat, uint64_t seed, atomic_int *fuse)
+void work(shmrw_t *inherited, unsigned id, uint64_t seed, atomic_int *stop_request)
 {
     lock = inherited;
-    own_dice = seed;
-    start_with_inherited_handle(seat);
+    own_generator = seed;
+    start_with_inherited_handle(id);
     /* If none rested, the lock would never be free, and the fast paths never taken. */
-    const unsigned stamina = one_in(8) ? 2000 : 20;
+    const unsigned calls_between_rests = one_in(8) ? 2000 : 20;
     for (;;) {
-        if (one_in(stamina))
-            sleep_for(draw(&own_dice, (unsigned)MILLISECONDS(6)));
+        if (one_in(calls_between_rests))
+            sleep_for(draw(&own_generator, (unsigned)MILLISECONDS(6)));
         const int64_t start = now();
         if (one_in(500))
             work_beside_child();
         else if (one_in(100))
             reopen();
-        else if (join_and_enter() && now() - start < TIGHT_LOOP_CYCLE)
-            accept_fuse(fuse);
+        else if (acquire_and_release() && now() - start < TIGHT_LOOP_CYCLE)
+            stop_soon_if_requested(stop_request);
     }
 }

@@ -6,7 +6,7 @@
 
 #include <stdatomic.h>
 
-/* A worker's child sits this many seats further on. */
+/* A worker's child has the worker's participant id plus this. */
 #define WORKERS 5
 
 /* Room for all who can be alive at once and no more, so that the slots of the dead are reused. */
@@ -16,17 +16,17 @@
 #define LONGEST_VALUE ((size_t)96 * 1024)
 
 /* A number below `bound`. */
-unsigned draw(uint64_t *dice, unsigned bound);
+unsigned draw(uint64_t *generator, unsigned bound);
 
 /*
- * A signal from outside mostly finds a worker asleep. So the arena may offer a fuse. A worker that
- * has just had the lock without waiting takes it, by putting its seat there, and has a timer stop
- * it some microseconds later.
+ * A signal from outside mostly finds a worker asleep. So the driver may ask for a worker to stop
+ * itself. One that has just had the lock without waiting accepts, by replacing STOP_REQUESTED with
+ * its id, and sets a timer that stops it some microseconds later.
  */
-enum { FUSE_OFFERED = -1, FUSE_NONE = -2 };
+enum { STOP_REQUESTED = -1, STOP_NOT_REQUESTED = -2 };
 
 /* It may use the handle that it inherits, or open its own. */
-__attribute__((noreturn)) void work(shmrw_t *inherited, unsigned seat, uint64_t seed,
-                                    atomic_int *fuse);
+__attribute__((noreturn)) void work(shmrw_t *inherited, unsigned id, uint64_t seed,
+                                    atomic_int *stop_request);
 
 #endif

@@ -1,4 +1,4 @@
-#include "scenes.h"
+#include "cases.h"
 
 #include "check.h"
 
@@ -8,17 +8,17 @@ static const char *const contention[] = {
     "w!r",    /* a writer gets in or queues */
     "r!w",    /* a reader does */
     "!Wrw",   /* a try comes next */
-    "-w-r!w", /* a whole turn goes by */
+    "-w-r!w", /* whole acquisitions go by */
     "wrw!",   /* a queue forms behind the victim */
     "R!tl",   /* a try does not wait for it; later a writer gives up */
-    "-p!w",   /* many turns go by, and the list of readers is pruned */
+    "-p!w",   /* many writes go by, and the list of readers is pruned */
     "s!r",    /* the value is replaced */
     "wk!rw",  /* somebody else dies too */
     "U!",     /* the lock is removed, while the victim may be making its semaphore */
     NULL,
 };
 
-/* A writer that finds no other before it goes by the list of readers, and must miss none. */
+/* A writer that finds no other before it relies on the list of readers, and must miss none. */
 static const char *const writer_next[] = {"!w", NULL};
 static const char *const reader_then_writer[] = {"r!w", NULL};
 static const char *const pruner_then_writer[] = {"p!w", NULL};
@@ -27,9 +27,9 @@ static const char *const naming[] = {
     "w!w",  /* those who open the name share one lock */
     "!u",   /* nothing outlasts the next unlink */
     "!ww",  /* or blocks the next create */
-    "uw!w", /* the name changes hands */
+    "uw!w", /* the name passes to a new lock */
     "Uw!w", /* by force */
-    "U!",   /* and the victim makes no litter after the lock is gone */
+    "U!",   /* and the victim creates no objects after the lock is gone */
     NULL,
 };
 
@@ -42,11 +42,11 @@ static const char *const racing[] = {"x!x", "!xu", NULL};
 static const char *const counting[] = {"a!a", "+!A", "a+a!", "!+A", "A!b", "++b!a", NULL};
 static const char *const counter_naming[] = {"!z", "a!a", "z!a", NULL};
 
-const struct scene scenes[] = {
-    {"lock/read", "(r)", "", contention, .stores = 3, .brief = true},
+const struct test_case test_cases[] = {
+    {"lock/read", "(r)", "", contention, .stores = 3, .is_short = true},
     {"lock/read-beside-reader", "r(r)", "", contention, .stores = 3},
     {"lock/read-past-pruner", "(r)", "", pruner_then_writer, .stores = 3},
-    {"lock/write", "r-(w)", "", contention, .stores = 3, .brief = true},
+    {"lock/write", "r-(w)", "", contention, .stores = 3, .is_short = true},
     {"lock/write-and-prune", "pr-(P)", "", reader_then_writer, .stores = 5},
     {"lock/after-fork", "i(f)", "", contention, .stores = 5, .system_calls = 8},
 
@@ -56,11 +56,11 @@ const struct scene scenes[] = {
     {"wait/time-out", "r(t)", "", contention, .stores = 8, .system_calls = 15, .fails = true},
     {"wait/try", "w(R)", "", contention, .stores = 4, .system_calls = 1, .fails = true},
 
-    {"unlock/read", "(m)", "", contention, .stores = 1, .brief = true},
-    {"unlock/write", "(M)", "", contention, .stores = 2, .brief = true},
+    {"unlock/read", "(m)", "", contention, .stores = 1, .is_short = true},
+    {"unlock/write", "(M)", "", contention, .stores = 2, .is_short = true},
     {"unlock/read-waking", "(m)wr", "", contention, .stores = 4, .system_calls = 4},
     {"unlock/write-waking", "(M)rrw", "", contention, .stores = 7, .system_calls = 8},
-    {"unlock/downgrade", "(d)", "", contention, .stores = 3, .brief = true},
+    {"unlock/downgrade", "(d)", "", contention, .stores = 3, .is_short = true},
     {"unlock/downgrade-waking", "(d)rw", "", contention, .stores = 6, .system_calls = 4},
 
     {"value/store", "r-(s)", "", contention, .stores = 10},
@@ -70,11 +70,11 @@ const struct scene scenes[] = {
     {"value/load", "s(l)", "", contention, .stores = 3},
     {"value/repair", "wk(e)", "", contention, .stores = 8},
 
-    {"adopt/writer", "wk(R)", "", contention, .stores = 10, .system_calls = 3},
-    {"adopt/reader", "rk(W)", "", contention, .stores = 7, .system_calls = 3},
-    {"adopt/waiter", "rwk(R)", "", contention, .stores = 7, .system_calls = 3},
-    {"adopt/store", "r-hk(W)", "", contention, .stores = 11, .system_calls = 3},
-    {"adopt/by-opening", "Fk(O)", "", contention, .stores = 6, .system_calls = 12},
+    {"recover/writer", "wk(R)", "", contention, .stores = 10, .system_calls = 3},
+    {"recover/reader", "rk(W)", "", contention, .stores = 7, .system_calls = 3},
+    {"recover/waiter", "rwk(R)", "", contention, .stores = 7, .system_calls = 3},
+    {"recover/store", "r-hk(W)", "", contention, .stores = 11, .system_calls = 3},
+    {"recover/by-opening", "Fk(O)", "", contention, .stores = 6, .system_calls = 12},
 
     {"name/create", "(O)", "", naming, .stores = 3, .system_calls = 25},
     {"exclusive/create", "(x)", "", racing, .stores = 3, .system_calls = 25},
@@ -86,13 +86,13 @@ const struct scene scenes[] = {
     {"semaphore/take", "+(a)", "", counting, .stores = 5},
     {"semaphore/wait", "a(a)", "a++", counting, .stores = 15, .system_calls = 20},
     {"semaphore/time-out", "(b)", "", counting, .stores = 6, .system_calls = 1, .fails = true},
-    {"semaphore/post", "aa(+)", "", counting, .stores = 2, .system_calls = 1, .brief = true},
+    {"semaphore/post", "aa(+)", "", counting, .stores = 2, .system_calls = 1, .is_short = true},
     {"semaphore/create", "(n)", "", counter_naming, .stores = 3, .system_calls = 35},
 };
 
-const size_t scene_count = COUNT_OF(scenes);
+const size_t test_case_count = COUNT_OF(test_cases);
 
-bool scene_is_of_semaphore(const struct scene *scene)
+bool case_uses_semaphore(const struct test_case *test_case)
 {
-    return strstr(scene->name, "semaphore/") == scene->name;
+    return strstr(test_case->name, "semaphore/") == test_case->name;
 }

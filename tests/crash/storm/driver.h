@@ -1,0 +1,24 @@
+/* One lock, its workers, and the process that kills and stops them. */
+#ifndef STORM_DRIVER_H
+#define STORM_DRIVER_H
+
+#include "referee.h"
+
+#include <stdatomic.h>
+
+/* In memory that all drivers share. */
+struct totals {
+    atomic_int kills_left;
+    atomic_uint kills;
+    atomic_uint died_doing[DOINGS][2]; /* [1] counts writers, and [0] the others */
+    atomic_uint stops;
+    atomic_uint
+        progress_checks; /* times that every worker had to get the lock with no more kills */
+    _Atomic uint64_t acquisitions;
+    _Atomic uint64_t recoveries;
+};
+
+/* Runs until no kills are left, and then checks that the lock is sound and unlinks it. */
+void driver_run(struct totals *totals, uint64_t seed);
+
+#endif
