@@ -33,7 +33,7 @@ static int run_command(struct hold *hold)
 static int copy_value(const struct hold *hold, char **copy, size_t *size)
 {
     if (hold->marked && !hold->request->force) {
-        hold_tell_of_mark(hold, "", "print it with --force, ");
+        hold_report_mark(hold, "", "print it with --force, ");
         return STATUS_DATA;
     }
     size_t length = 0;
@@ -75,7 +75,7 @@ static int print_value(struct hold *hold)
         status = copy_value(hold, &copy, &size);
     hold_end(hold);
     if (!status && hold->marked)
-        hold_tell_of_mark(hold, "warning: ", "");
+        hold_report_mark(hold, "warning: ", "");
     if (!status)
         status = write_out(hold->request->name, copy, size);
     free(copy);

@@ -16,7 +16,7 @@ has_got() {
     grep -qx "$(kill -l "$1")" got
 }
 
-# The tool passes signals on in turn, so once this last one has arrived, no copy is on its way.
+# The tool passes signals on in order, so once this last one has arrived, no copy is on its way.
 got_only() {
     kill -USR2 "$tool"
     await has_got USR2
@@ -56,7 +56,7 @@ got_only() {
 }
 
 # bats test_tags=once:sysv
-@test "only the tool answers to the tool's name and arguments" {
+@test "the supervisor has neither the tool's name nor its arguments" {
     listen shmrw-writer "$LOCK"
     local process named=()
     while read -r process; do

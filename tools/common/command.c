@@ -10,23 +10,23 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* Clear of the numbers that scripts choose, and those that shells take from 10 up and 63 down. */
+/* Avoids the low numbers that scripts use, and those that shells take from 10 up and 63 down. */
 #define SHARED_DESCRIPTOR 40
 
-/* Runs in the tool's memory, and returns only with the reason why there was no exec. */
+/* Runs in the child of vfork. It returns only if there was no exec, with the errno value. */
 static int become_command(const struct hold *hold, int input, int output)
 {
-    /* A signal for the group either was noted by now, or finds this process with its default. */
+    /* A signal to the process group has either been caught by now, or gets its default action. */
     signals_restore();
     if (signals_fatal())
         return EINTR;
-    supervisor_introduce(&hold->supervisor);
+    supervisor_register_command(&hold->supervisor);
     if (input >= 0 && dup2(input, STDIN_FILENO) < 0)
         return errno;
     if (output >= 0 && dup2(output, STDOUT_FILENO) < 0)
         return errno;
-    if (fcntl(hold->loan.fd, F_DUPFD, SHARED_DESCRIPTOR) < 0 &&
-        fcntl(hold->loan.fd, F_SETFD, 0) < 0)
+    if (fcntl(hold->share.fd, F_DUPFD, SHARED_DESCRIPTOR) < 0 &&
+        fcntl(hold->share.fd, F_SETFD, 0) < 0)
         return errno;
     execvp(hold->request->command[0], hold->request->command);
     return errno;
@@ -74,33 +74,33 @@ int command_start(struct command *command, struct hold *hold, int input, int out
                            : explain_exec(hold->request, exec_error);
 }
 
-static bool sent_to_group(struct supervisor *supervisor, const struct arrival *arrival)
+static bool sent_to_group(struct supervisor *supervisor, const struct caught_signal *caught)
 {
-    if (supervisor_saw(supervisor, arrival)) {
+    if (supervisor_saw(supervisor, caught)) {
         /*
          * One who signals the tool and then its group means one signal. If the supervisor has a
          * second as well, it must not keep that to mistake for a later one.
          */
         pid_t sender = 0;
-        if (signals_await(arrival->number, 0, &sender))
-            supervisor_saw(supervisor, arrival);
+        if (signals_await(caught->number, 0, &sender))
+            supervisor_saw(supervisor, caught);
         return true;
     }
     /* A terminal signals the group, except that it tells only a session's leader of a hangup. */
-    return arrival->from_kernel && (arrival->number != SIGHUP || getsid(0) != getpid());
+    return caught->from_kernel && (caught->number != SIGHUP || getsid(0) != getpid());
 }
 
 static void relay_signals(struct command *command)
 {
-    for (struct arrival arrival; signals_take(&arrival);) {
-        command->interrupted |= arrival.number == SIGINT && arrival.from_kernel;
-        if (!sent_to_group(&command->hold->supervisor, &arrival) ||
+    for (struct caught_signal caught; signals_take(&caught);) {
+        command->interrupted |= caught.number == SIGINT && caught.from_kernel;
+        if (!sent_to_group(&command->hold->supervisor, &caught) ||
             getpgid(command->pid) != getpgrp())
-            kill(command->pid, arrival.number);
+            kill(command->pid, caught.number);
     }
 }
 
-static void look_for_end(struct command *command)
+static void check_for_exit(struct command *command)
 {
     int status = 0;
     if (waitpid(command->pid, &status, WNOHANG) != command->pid)
@@ -116,11 +116,11 @@ static void look_for_end(struct command *command)
         command->hold->ending_signal = SIGINT;
 }
 
-void command_attend(struct command *command, struct pollfd *fds, nfds_t count,
-                    const struct timespec *timeout)
+void command_poll(struct command *command, struct pollfd *fds, nfds_t count,
+                  const struct timespec *timeout)
 {
     relay_signals(command);
-    look_for_end(command);
+    check_for_exit(command);
     if (!command->ended)
         signals_poll(fds, count, timeout);
 }
@@ -134,6 +134,6 @@ int command_run(struct command *command, struct hold *hold)
     if (status)
         return status;
     while (!command->ended)
-        command_attend(command, NULL, 0, NULL);
+        command_poll(command, NULL, 0, NULL);
     return command->status;
 }

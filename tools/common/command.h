@@ -14,16 +14,16 @@ struct command {
 };
 
 /*
- * Call after hold_share. `input` and `output` become its standard ones, unless they are -1. Gives
- * 0, or says why it did not start and gives the exit status.
+ * Call after hold_share. `input` and `output` become its standard ones, unless they are -1. Returns
+ * 0, or says why it did not start and returns the exit status.
  */
 int command_start(struct command *command, struct hold *hold, int input, int output);
 
-/* Waits until it ends, a signal has been passed on, or ppoll would return. */
-void command_attend(struct command *command, struct pollfd *fds, nfds_t count,
-                    const struct timespec *timeout);
+/* Like ppoll, but also returns when the command ends or a signal has been passed on to it. */
+void command_poll(struct command *command, struct pollfd *fds, nfds_t count,
+                  const struct timespec *timeout);
 
-/* Lends the hold, starts the command and waits for its end. Gives the exit status. */
+/* Shares the slot, starts the command and waits for it to end. Returns the exit status. */
 int command_run(struct command *command, struct hold *hold);
 
 #endif

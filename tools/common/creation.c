@@ -89,8 +89,8 @@ bool creation_option(struct creation *creation, int option, const char *value)
     }
 }
 
-/* To the library, group 0 means the creator's. */
-static bool group_out_of_reach(const struct creation *creation)
+/* The library takes group 0 to mean the creator's, so only a process in group 0 can give it. */
+static bool needs_root_group(const struct creation *creation)
 {
     return creation->has_group && creation->options.group == 0 && getegid() != 0;
 }
@@ -105,13 +105,13 @@ int creation_open(shmrw_t **lock, const char *name, int flags, const struct crea
     if (creation->sysv)
         flags |= SHMRW_SYSV;
     struct shmrw_snapshot *existing = NULL;
-    if (group_out_of_reach(creation) && shmrw_status(&existing, name) == ENOENT)
+    if (needs_root_group(creation) && shmrw_status(&existing, name) == ENOENT)
         return EPERM;
     free(existing);
     return shmrw_tool_open(lock, name, flags | SHMRW_CREATE, &options);
 }
 
-/* For the errors whose cause can be read from the lock that exists. Gives 0 for the others. */
+/* For the errors whose cause can be read from the lock that exists. Returns 0 for the others. */
 static int explain_existing(const char *name, int error, const struct creation *creation,
                             const struct shmrw_snapshot *existing)
 {

@@ -13,8 +13,8 @@
 
 #define OWNER_DIED "SHMRW_OWNER_DIED"
 
-/* Keeps our own descriptors off a closed standard one. It stays useless, and is closed at exec. */
-static void plug_standard_descriptors(void)
+/* Fills a closed descriptor 0, 1 or 2, so that open cannot return it. I/O on it still fails. */
+static void reserve_standard_descriptors(void)
 {
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
         if (fcntl(fd, F_GETFD) < 0)
@@ -32,7 +32,7 @@ static int open_lock(shmrw_t **lock, const struct request *request)
 
 int hold_open(struct hold *hold, const struct request *request)
 {
-    plug_standard_descriptors();
+    reserve_standard_descriptors();
     *hold = (struct hold){.request = request};
     const int error = open_lock(&hold->lock, request);
     const bool may_be_nested = error ? error == EUSERS : shmrw_tool_any_shared(hold->lock);
@@ -52,7 +52,7 @@ static int acquire(const struct hold *hold, int64_t timeout)
     return shmrw_tool_wrlock_safely(hold->lock, timeout);
 }
 
-static void tell_who_is_ahead(const struct request *request)
+static void report_queue(const struct request *request)
 {
     struct shmrw_snapshot *snapshot = NULL;
     if (shmrw_status(&snapshot, request->name) != 0)
@@ -77,7 +77,7 @@ static int acquire_verbosely(const struct hold *hold)
     const int64_t start = clock_now();
     int result = acquire(hold, 0);
     if (result == ETIMEDOUT)
-        tell_who_is_ahead(request);
+        report_queue(request);
     if (result == ETIMEDOUT && request->timeout > 0)
         result = acquire(hold, request->timeout);
 
@@ -110,7 +110,7 @@ bool hold_take(struct hold *hold, int *status)
     return false;
 }
 
-void hold_tell_of_mark(const struct hold *hold, const char *severity, const char *advice)
+void hold_report_mark(const struct hold *hold, const char *severity, const char *advice)
 {
     const char *name = hold->request->name;
     struct phrase writer = {"a writer"};
@@ -135,22 +135,22 @@ static int export_mark(bool marked)
 int hold_share(struct hold *hold)
 {
     if (hold->marked && !hold->request->repair)
-        hold_tell_of_mark(hold, "warning: ", "");
+        hold_report_mark(hold, "warning: ", "");
     int error = export_mark(hold->marked);
     if (!error)
-        error = shmrw_tool_share_slot(hold->lock, &hold->loan);
+        error = shmrw_tool_share_slot(hold->lock, &hold->share);
     if (!error)
-        error = nesting_declare(hold->loan.token);
+        error = nesting_declare(hold->share.token);
     if (!error)
-        error = supervisor_start(&hold->supervisor, &hold->loan, hold->request);
+        error = supervisor_start(&hold->supervisor, &hold->share, hold->request);
     return error ? fail_with(hold->request->name, error) : 0;
 }
 
 void hold_end(struct hold *hold)
 {
-    /* The supervisor goes last: until the lock is closed, a kill could leave it to a daemon. */
+    /* In this order, or if the tool were killed in between, a daemon would keep the hold. */
     shmrw_close(hold->lock);
-    supervisor_dismiss(&hold->supervisor);
+    supervisor_stop(&hold->supervisor);
     if (hold->ending_signal)
         signals_end_by(hold->ending_signal);
     signals_finish();

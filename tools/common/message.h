@@ -26,7 +26,7 @@ extern const char tool_name[];
 /* Writes one line to standard error, in one piece. `name` may be NULL. */
 PRINTF_LIKE(2, 3) void say(const char *name, const char *format, ...);
 
-/* Says it, and gives back `status`. */
+/* Says it, and returns `status`. */
 PRINTF_LIKE(3, 4) int complain(int status, const char *name, const char *format, ...);
 
 /* Says it, points to --help, and exits with STATUS_USAGE. */
@@ -38,7 +38,7 @@ PRINTF_LIKE(1, 2) _Noreturn void usage_error(const char *format, ...);
  */
 _Noreturn void option_error(int result, char *const argv[]);
 
-/* Flushes standard output. Gives `status`, or says why it failed and gives STATUS_IO. */
+/* Flushes standard output. Returns `status`, or says why it failed and gives STATUS_IO. */
 int finish_output(int status);
 
 /* For -h and -V: these print to standard output, and exit. */

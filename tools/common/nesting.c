@@ -15,7 +15,7 @@
 #define VARIABLE     "SHMRW_HOLDS"
 #define TOKEN_FORMAT "%08" PRIx32
 
-/* A line of descent is read while it changes, so nothing else says that it ends. */
+/* Parents change while they are being read, so without a limit the walk might never end. */
 #define ANCESTORS_MAX 256
 
 struct ancestry {
@@ -69,7 +69,7 @@ static void trace_ancestry(struct ancestry *ancestry)
     }
 }
 
-/* The token reaches into other pid namespaces; descent, past env -i and sudo. */
+/* The token works across pid namespaces. Ancestry works where env -i or sudo drops the token. */
 static bool encloses(const struct shmrw_tool_user *user, const struct ancestry *ancestry)
 {
     if (!user->share_token || !user->holding)

@@ -1,16 +1,16 @@
 /*
  * A tool that runs under a hold of the same lock would wait for a command that waits for it. Only a
- * hold that still stands counts, so a daemon that outlives its tool can take the lock again.
+ * hold that is still in force counts, so a daemon that outlives its tool can take the lock again.
  */
 #ifndef TOOLS_NESTING_H
 #define TOOLS_NESTING_H
 
 #include <stdint.h>
 
-/* Adds a loan's token to the environment, for the command to inherit. Gives 0 or an errno value. */
+/* Adds a shared slot's token to the command's environment. Returns 0 or an errno value. */
 int nesting_declare(uint32_t token);
 
-/* Gives 0, or if this process is nested says so and gives the exit status. */
+/* Returns 0, or if this process is nested says so and returns the exit status. */
 int nesting_check(const char *name);
 
 #endif

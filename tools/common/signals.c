@@ -12,7 +12,7 @@ static struct relayed {
     const int number;
     bool was_ignored;
     bool ends_wait;
-    volatile sig_atomic_t noted;
+    volatile sig_atomic_t pending;
     volatile sig_atomic_t sender;
     volatile sig_atomic_t from_kernel;
 } relayed[] = {
@@ -22,12 +22,12 @@ static struct relayed {
 
 #define RELAYED_END (relayed + sizeof relayed / sizeof *relayed)
 
-static bool noting; /* between signals_catch and signals_defer */
+static bool catching; /* between signals_catch and signals_defer */
 static sigset_t first_mask;
 static sigset_t polling_mask;
 static shmrw_t *_Atomic waiting_lock;
 
-static void note_signal(int number, siginfo_t *info, void *context)
+static void record_signal(int number, siginfo_t *info, void *context)
 {
     (void)context;
     const int saved_errno = errno;
@@ -36,7 +36,7 @@ static void note_signal(int number, siginfo_t *info, void *context)
             continue;
         entry->sender = info->si_pid;
         entry->from_kernel = info->si_code == SI_KERNEL;
-        entry->noted = true;
+        entry->pending = true;
         shmrw_t *lock = waiting_lock;
         if (lock && entry->ends_wait)
             shmrw_tool_interrupt(lock);
@@ -52,12 +52,12 @@ static void set_disposition(int number, void (*disposition)(int))
 
 void signals_catch(shmrw_t *lock)
 {
-    struct sigaction action = {.sa_sigaction = note_signal,
+    struct sigaction action = {.sa_sigaction = record_signal,
                                .sa_flags = SA_SIGINFO | SA_RESTART | SA_NOCLDSTOP};
     sigfillset(&action.sa_mask);
     sigprocmask(SIG_BLOCK, &action.sa_mask, &first_mask);
     waiting_lock = lock;
-    noting = true;
+    catching = true;
 
     sigset_t mask = first_mask;
     sigaddset(&mask, SIGPIPE);
@@ -80,7 +80,7 @@ void signals_end_wait(void)
     waiting_lock = NULL;
     for (struct relayed *entry = relayed; entry < RELAYED_END; entry++)
         if (!entry->ends_wait)
-            entry->noted = false;
+            entry->pending = false;
 }
 
 void signals_restore(void)
@@ -93,7 +93,7 @@ void signals_restore(void)
 int signals_fatal(void)
 {
     for (const struct relayed *entry = relayed; entry < RELAYED_END; entry++)
-        if (entry->noted && entry->ends_wait)
+        if (entry->pending && entry->ends_wait)
             return entry->number;
     return 0;
 }
@@ -106,7 +106,7 @@ void signals_defer(void)
     for (const struct relayed *entry = relayed; entry < RELAYED_END; entry++)
         sigaddset(&deferred, entry->number);
     sigprocmask(SIG_BLOCK, &deferred, NULL);
-    noting = false;
+    catching = false;
 }
 
 int signals_poll(struct pollfd *fds, nfds_t count, const struct timespec *timeout)
@@ -114,12 +114,12 @@ int signals_poll(struct pollfd *fds, nfds_t count, const struct timespec *timeou
     return ppoll(fds, count, timeout, &polling_mask);
 }
 
-bool signals_take(struct arrival *arrival)
+bool signals_take(struct caught_signal *caught)
 {
     for (struct relayed *entry = relayed; entry < RELAYED_END; entry++) {
-        if (entry->noted) {
-            entry->noted = false;
-            *arrival = (struct arrival){entry->number, entry->sender, entry->from_kernel};
+        if (entry->pending) {
+            entry->pending = false;
+            *caught = (struct caught_signal){entry->number, entry->sender, entry->from_kernel};
             return true;
         }
     }
@@ -137,9 +137,9 @@ static sigset_t set_of(int number)
 bool signals_await(int number, long nanoseconds, pid_t *sender)
 {
     const sigset_t set = set_of(number);
-    const struct timespec patience = {.tv_nsec = nanoseconds};
+    const struct timespec timeout = {.tv_nsec = nanoseconds};
     siginfo_t info;
-    if (sigtimedwait(&set, &info, &patience) != number)
+    if (sigtimedwait(&set, &info, &timeout) != number)
         return false;
     *sender = info.si_pid;
     return true;
@@ -147,7 +147,7 @@ bool signals_await(int number, long nanoseconds, pid_t *sender)
 
 void signals_finish(void)
 {
-    if (!noting)
+    if (!catching)
         return;
     /* A message to a closed pipe is no reason to end, and must not change the exit status. */
     pid_t sender = 0;

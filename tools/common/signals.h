@@ -10,32 +10,32 @@
 #include <shmrw.h>
 #include <stdbool.h>
 
-struct arrival {
+struct caught_signal {
     int number;
     pid_t sender;
     bool from_kernel; /* as those from a terminal are */
 };
 
-/* Starts to note them, and keeps SIGPIPE off. A signal also interrupts this lock's wait. */
+/* Starts to catch them, and blocks SIGPIPE. A signal also interrupts this lock's wait. */
 void signals_catch(shmrw_t *lock);
 
 /* Call when the wait is over. It forgets the lock, and any ignored signal that came meanwhile. */
 void signals_end_wait(void);
 
-/* Goes back to how things stood at the start. It is safe in the child of a vfork. */
+/* Restores the original dispositions and mask. It is safe in the child of a vfork. */
 void signals_restore(void);
 
-/* A noted signal that should end a tool whose command has not started, or 0. */
+/* A pending signal that should end a tool whose command has not started, or 0. */
 int signals_fatal(void);
 
 /* From now on they arrive only within signals_poll. */
 void signals_defer(void);
 
-/* Like ppoll. It also returns when a signal is noted or a child ends. */
+/* Like ppoll. It also returns when a signal is caught or a child ends. */
 int signals_poll(struct pollfd *fds, nfds_t count, const struct timespec *timeout);
 
-/* Takes one that was noted. Call after signals_defer. */
-bool signals_take(struct arrival *arrival);
+/* Takes a signal that has been caught. Call after signals_defer. */
+bool signals_take(struct caught_signal *caught);
 
 /* Takes a blocked signal, if it comes within this time, which is under a second. */
 bool signals_await(int number, long nanoseconds, pid_t *sender);

@@ -5,8 +5,9 @@
  * that the command inherits cannot do that alone: the command may close it, or leave it to a
  * daemon.
  *
- * And it is a witness. Nothing in a signal says whether it was sent to the tool or to the whole
- * process group, in which case the command has it already. If the supervisor got it too, it was.
+ * It also tells who else received a signal. Nothing in a signal says whether it was sent to the
+ * tool or to the whole process group, in which case the command has it already. If the supervisor
+ * got it too, it was.
  */
 #ifndef TOOLS_SUPERVISOR_H
 #define TOOLS_SUPERVISOR_H
@@ -18,19 +19,19 @@
 struct supervisor {
     pid_t pid; /* 0 if there is none */
     int socket;
-    bool mute; /* it once failed to answer */
+    bool unresponsive; /* it once failed to answer */
 };
 
-/* Gives 0 or an errno value. */
-int supervisor_start(struct supervisor *supervisor, const struct shmrw_tool_share *loan,
+/* Returns 0 or an errno value. */
+int supervisor_start(struct supervisor *supervisor, const struct shmrw_tool_share *share,
                      const struct request *request);
 
 /* The command's process calls this before exec, so that it never runs unknown to the supervisor. */
-void supervisor_introduce(const struct supervisor *supervisor);
+void supervisor_register_command(const struct supervisor *supervisor);
 
 /* Whether the supervisor got the same signal from the same sender. */
-bool supervisor_saw(struct supervisor *supervisor, const struct arrival *arrival);
+bool supervisor_saw(struct supervisor *supervisor, const struct caught_signal *caught);
 
-void supervisor_dismiss(struct supervisor *supervisor);
+void supervisor_stop(struct supervisor *supervisor);
 
 #endif

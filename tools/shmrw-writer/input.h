@@ -14,11 +14,11 @@ struct input {
 
 /*
  * Reads until the end of the file, or until it would have to wait on a descriptor that does not
- * block. Gives 0, or says what went wrong and gives the exit status.
+ * block. Returns 0, or says what went wrong and returns the exit status.
  */
 int input_read(struct input *input, int fd);
 
-/* Call under the write lock. Gives 0 or the exit status, as above. */
+/* Call under the write lock. Returns 0 or the exit status, as above. */
 int input_store(const struct input *input);
 
 void input_free(struct input *input);

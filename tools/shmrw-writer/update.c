@@ -10,7 +10,7 @@
 #include <signal.h>
 #include <unistd.h>
 
-/* For a refused command to obey SIGTERM, and for output to end after its command has. */
+/* How long a command has to obey SIGTERM, and how long its output may stay open after it exits. */
 #define GRACE SECOND
 
 struct update {
@@ -83,11 +83,11 @@ static void stop_command(struct update *update)
     close_end(&update->drain);
     const int64_t deadline = clock_now() + GRACE;
     for (struct timespec left; !command->ended && time_remains(deadline, &left);)
-        command_attend(command, NULL, 0, &left);
+        command_poll(command, NULL, 0, &left);
     if (!command->ended)
         kill(command->pid, SIGKILL);
     while (!command->ended)
-        command_attend(command, NULL, 0, NULL);
+        command_poll(command, NULL, 0, NULL);
 }
 
 static int pump_until_exit(struct update *update)
@@ -96,7 +96,7 @@ static int pump_until_exit(struct update *update)
     while (!status && !update->command.ended) {
         struct pollfd pipes[2];
         list_pipes(update, pipes);
-        command_attend(&update->command, pipes, 2, NULL);
+        command_poll(&update->command, pipes, 2, NULL);
         status = pump(update);
     }
     stop_command(update);
@@ -108,7 +108,7 @@ static int pump_until_exit(struct update *update)
  * `>(sort)`, gives the rest of the value. A silent daemon must not keep the lock. Of one that goes
  * on writing, nobody can say where the value ends.
  */
-static int pump_stragglers(struct update *update, const char *name)
+static int drain_after_exit(struct update *update, const char *name)
 {
     const size_t size_at_exit = update->input.size;
     const int64_t deadline = clock_now() + GRACE;
@@ -142,7 +142,7 @@ int update_value(struct hold *hold)
     if (!status)
         status = pump_until_exit(&update);
     if (!status)
-        status = pump_stragglers(&update, hold->request->name);
+        status = drain_after_exit(&update, hold->request->name);
     if (!status)
         status = input_store(&update.input);
     close_end(&update.feed);

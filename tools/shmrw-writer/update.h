@@ -3,7 +3,7 @@
 
 #include "../common/hold.h"
 
-/* Under the write lock, passes the value through the request's command. Gives the exit status. */
+/* Under the write lock, passes the value through the request's command. Returns the exit status. */
 int update_value(struct hold *hold);
 
 #endif
