@@ -236,30 +236,28 @@ static void write_unlock_ck(void *memory)
 }
 #endif
 
-static const struct contender contenders[CONTENDERS] = {
-    [SHMRW] = {"shmrw", create_shmrw, attach_shmrw, destroy_shmrw, read_shmrw, unlock_shmrw,
-               write_shmrw, unlock_shmrw},
-    [SHMRW_WITH_NOYIELD] = {"shmrw, NOYIELD", create_shmrw, attach_shmrw_noyield, destroy_shmrw,
-                            read_shmrw, unlock_shmrw, write_shmrw, unlock_shmrw},
-    [GLIBC] = {"glibc", create_rwlock, NULL, NULL, read_rwlock, unlock_rwlock, write_rwlock,
-               unlock_rwlock},
-    [GLIBC_WRITERS_FIRST] = {"glibc, writers first", create_rwlock_writers_first, NULL, NULL,
-                             read_rwlock, unlock_rwlock, write_rwlock, unlock_rwlock},
-    [FLOCK] = {"flock", create_file, attach_file, destroy_file, read_flock, unlock_flock,
-               write_flock, unlock_flock},
-    [OFD] = {"OFD lock", create_file, attach_file, destroy_file, read_ofd, unlock_ofd, write_ofd,
-             unlock_ofd},
-    [TURNSTILE] = {"turnstile", create_turnstile, NULL, NULL, read_turnstile, read_unlock_turnstile,
-                   write_turnstile, write_unlock_turnstile},
+// clang-format off
+const struct contender contender_shmrw = {
+    "shmrw", create_shmrw, attach_shmrw, destroy_shmrw, read_shmrw, unlock_shmrw, write_shmrw,
+    unlock_shmrw};
+const struct contender contender_noyield = {
+    "NOYIELD", create_shmrw, attach_shmrw_noyield, destroy_shmrw, read_shmrw, unlock_shmrw,
+    write_shmrw, unlock_shmrw};
+const struct contender contender_glibc = {
+    "glibc", create_rwlock, NULL, NULL, read_rwlock, unlock_rwlock, write_rwlock, unlock_rwlock};
+const struct contender contender_glibc_writers_first = {
+    "glibc-w", create_rwlock_writers_first, NULL, NULL, read_rwlock, unlock_rwlock, write_rwlock,
+    unlock_rwlock};
+const struct contender contender_flock = {
+    "flock", create_file, attach_file, destroy_file, read_flock, unlock_flock, write_flock,
+    unlock_flock};
+const struct contender contender_ofd = {
+    "OFD", create_file, attach_file, destroy_file, read_ofd, unlock_ofd, write_ofd, unlock_ofd};
+const struct contender contender_turnstile = {
+    "turnstile", create_turnstile, NULL, NULL, read_turnstile, read_unlock_turnstile,
+    write_turnstile, write_unlock_turnstile};
 #ifdef HAVE_CK
-    [CK_TFLOCK] = {"ck_tflock", NULL, NULL, NULL, read_ck, read_unlock_ck, write_ck,
-                   write_unlock_ck},
+const struct contender contender_ck = {
+    "ck", NULL, NULL, NULL, read_ck, read_unlock_ck, write_ck, write_unlock_ck};
 #endif
-};
-
-const struct contender *contender_get(enum contender_id id)
-{
-    if (id == BOOST)
-        return &contender_boost;
-    return contenders[id].name ? &contenders[id] : NULL;
-}
+// clang-format on

@@ -21,28 +21,16 @@ struct contender {
     void (*write_unlock)(void *memory);
 };
 
-enum contender_id {
-    SHMRW,
-    SHMRW_WITH_NOYIELD,
-    GLIBC,
-    GLIBC_WRITERS_FIRST,
-    FLOCK,
-    OFD,
-    TURNSTILE,
-    BOOST,
-    CK_TFLOCK,
-    CONTENDERS
-};
+extern const struct contender contender_shmrw, contender_noyield, contender_glibc,
+    contender_glibc_writers_first, contender_flock, contender_ofd, contender_turnstile;
 
-/* NULL if it was not installed when the benchmark was built. */
-const struct contender *contender_get(enum contender_id id);
+/* The address of each of these is NULL unless it was installed when the benchmark was built. */
+extern const struct contender contender_boost __attribute__((weak));
+extern const struct contender contender_ck __attribute__((weak));
 
 /* The name of shmrw's lock and the path of flock's file, between create and destroy. */
 const char *contender_lock_name(void);
 const char *contender_file(void);
-
-/* In boost.cpp, which is linked only where Boost is. */
-extern const struct contender contender_boost __attribute__((weak));
 
 #ifdef __cplusplus
 }

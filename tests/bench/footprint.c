@@ -1,21 +1,55 @@
-/* What a lock costs with nobody contending: starting its tool, and its memory. */
+/* What a lock costs with nobody contending: opening it, starting its tool, and its memory. */
 #include "measure.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include <shmrw.h>
 
-double measure_command(const struct contender *contender, const struct load *load)
+static void use_shmrw_once(void)
 {
-    struct crew crew;
-    crew_begin(&crew, contender);
-    const bool ours = contender == contender_get(SHMRW);
+    shmrw_t *lock = NULL;
+    must(shmrw_open(&lock, contender_lock_name(), 0, NULL), "shmrw_open");
+    must(shmrw_wrlock(lock), "shmrw_wrlock");
+    must(shmrw_unlock(lock), "shmrw_unlock");
+    must(shmrw_close(lock), "shmrw_close");
+}
+
+static void use_flock_once(void)
+{
+    const int file = must_call(open(contender_file(), O_RDWR), contender_file());
+    must_call(flock(file, LOCK_EX), "flock");
+    must_call(flock(file, LOCK_UN), "flock");
+    must_call(close(file), "close");
+}
+
+static double measure_single_use(const struct contender *contender, const struct load *load)
+{
+    struct run run;
+    run_begin(&run, contender);
+    const int64_t start = now();
+    unsigned uses = 0;
+    do {
+        (contender == &contender_shmrw ? use_shmrw_once : use_flock_once)();
+        uses++;
+    } while (now() - start < load->duration);
+    const int64_t took = now() - start;
+    run_end(&run);
+    return (double)took / uses / MICROSECOND;
+}
+
+static double measure_command(const struct contender *contender, const struct load *load)
+{
+    struct run run;
+    run_begin(&run, contender);
+    const bool ours = contender == &contender_shmrw;
     char *const command[] = {ours ? "shmrw-writer" : "flock",
                              (char *)(ours ? contender_lock_name() : contender_file()), "true",
                              NULL};
@@ -30,15 +64,15 @@ double measure_command(const struct contender *contender, const struct load *loa
         runs++;
     } while (now() - start < load->duration);
     const int64_t took = now() - start;
-    crew_end(&crew);
+    run_end(&run);
     return (double)took / runs / MILLISECOND;
 }
 
-double measure_slot_bytes(const struct contender *contender, const struct load *load)
+static double measure_slot_bytes(const struct contender *contender, const struct load *load)
 {
     (void)load;
-    struct crew crew;
-    crew_begin(&crew, contender);
+    struct run run;
+    run_begin(&run, contender);
     char path[64];
     struct stat file;
     struct shmrw_snapshot *snapshot = NULL;
@@ -47,6 +81,16 @@ double measure_slot_bytes(const struct contender *contender, const struct load *
     must(shmrw_status(&snapshot, contender_lock_name()), "shmrw_status");
     const double bytes = (double)file.st_blocks * 512 / snapshot->slots;
     free(snapshot);
-    crew_end(&crew);
+    run_end(&run);
     return bytes;
 }
+
+// clang-format off
+TABLE(80, "Footprint",
+    {"open, lock, unlock, close", "us", measure_single_use,
+     {&contender_flock, &contender_shmrw}, {.duration = 100}},
+    {"running true under the shell tool", "ms", measure_command,
+     {&contender_flock, &contender_shmrw}, {.duration = 200}},
+    {"shared memory of a lock with 1024 slots", "bytes a slot", measure_slot_bytes,
+     {&contender_shmrw}, {0}})
+// clang-format on

@@ -10,98 +10,98 @@
 
 #define KILLS_PER_RUN 15
 
-static void await_result(const struct member *member)
+static void await_result(const struct worker *worker)
 {
     const int64_t deadline = now() + 60 * SECOND;
-    while (!member->result) {
+    while (!worker->result) {
         must(now() > deadline ? ETIMEDOUT : 0, "waiting for a process to enter");
         sleep_for(MILLISECOND);
     }
 }
 
-static void read_slowly(const struct crew *crew, struct member *self, const void *argument)
+static void read_slowly(const struct run *run, struct worker *self, const void *argument)
 {
     const struct load *load = argument;
-    sleep_for(load->hold * (self - crew->stage->members) / load->processes);
-    while (!crew->stage->stop) {
-        crew->contender->read_lock(crew->stage->lock);
+    sleep_for(load->hold * (self - run->arena->workers) / load->processes);
+    while (!run->arena->stop) {
+        run->contender->read_lock(run->arena->lock);
         sleep_for(load->hold);
-        crew->contender->read_unlock(crew->stage->lock);
+        run->contender->read_unlock(run->arena->lock);
     }
 }
 
-static void write_now_and_then(const struct crew *crew, struct member *self, const void *argument)
+static void write_now_and_then(const struct run *run, struct worker *self, const void *argument)
 {
     const struct load *load = argument;
-    while (!crew->stage->stop) {
+    while (!run->arena->stop) {
         sleep_for(load->pause);
         const int64_t start = now();
-        crew->contender->write_lock(crew->stage->lock);
+        run->contender->write_lock(run->arena->lock);
         const int64_t waited = now() - start;
-        crew->contender->write_unlock(crew->stage->lock);
+        run->contender->write_unlock(run->arena->lock);
         if (waited > self->result)
             self->result = waited;
     }
 }
 
 /* A writer that starves gets in when the readers stop, so its figure is the length of the run. */
-double measure_writer_wait(const struct contender *contender, const struct load *load)
+static double measure_writer_wait(const struct contender *contender, const struct load *load)
 {
-    struct crew crew;
-    crew_begin(&crew, contender);
+    struct run run;
+    run_begin(&run, contender);
     for (unsigned i = 0; i < load->processes; i++)
-        crew_add(&crew, read_slowly, load);
-    const struct member *writer = crew_add(&crew, write_now_and_then, load);
-    crew_start(&crew);
+        run_add(&run, read_slowly, load);
+    const struct worker *writer = run_add(&run, write_now_and_then, load);
+    run_start(&run);
     sleep_for(load->duration);
-    crew_join(&crew);
+    run_join(&run);
     const double worst = (double)writer->result / MILLISECOND;
-    crew_end(&crew);
+    run_end(&run);
     return worst;
 }
 
 /* Its result is the time at which it entered. */
-static void enter_and_stay(const struct crew *crew, struct member *self, const void *writes)
+static void enter_and_stay(const struct run *run, struct worker *self, const void *writes)
 {
-    (writes ? crew->contender->write_lock : crew->contender->read_lock)(crew->stage->lock);
+    (writes ? run->contender->write_lock : run->contender->read_lock)(run->arena->lock);
     self->result = now();
     pause();
 }
 
-static void start_with_holder(struct crew *crew, const struct contender *contender)
+static void start_with_holder(struct run *run, const struct contender *contender)
 {
-    crew_begin(crew, contender);
-    const struct member *holder = crew_add(crew, enter_and_stay, crew);
-    crew_start(crew);
+    run_begin(run, contender);
+    const struct worker *holder = run_add(run, enter_and_stay, run);
+    run_start(run);
     await_result(holder);
 }
 
-double measure_recovery(const struct contender *contender, const struct load *load)
+static double measure_recovery(const struct contender *contender, const struct load *load)
 {
     double delays[KILLS_PER_RUN];
-    struct crew crew;
-    start_with_holder(&crew, contender);
+    struct run run;
+    start_with_holder(&run, contender);
     for (unsigned i = 0; i < KILLS_PER_RUN; i++) {
-        const struct member *waiter = crew_add(&crew, enter_and_stay, &crew);
+        const struct worker *waiter = run_add(&run, enter_and_stay, &run);
         /* Spread over a span, so that the kills fall at every phase of any polling. */
         sleep_for(load->pause + load->pause * i / KILLS_PER_RUN);
         const int64_t killed_at = now();
-        kill(crew.pids[i], SIGKILL);
+        kill(run.pids[i], SIGKILL);
         sleep_for(load->pause);
         await_result(waiter);
         delays[i] = (double)(waiter->result - killed_at) / MILLISECOND;
     }
-    crew_end(&crew);
+    run_end(&run);
     return median(delays, KILLS_PER_RUN);
 }
 
-static int64_t processor_time(const struct crew *crew)
+static int64_t processor_time(const struct run *run)
 {
     int64_t total = 0;
-    for (unsigned i = 0; i < crew->size; i++) {
+    for (unsigned i = 0; i < run->size; i++) {
         clockid_t clock = 0;
         struct timespec used;
-        must(clock_getcpuclockid(crew->pids[i], &clock), "clock_getcpuclockid");
+        must(clock_getcpuclockid(run->pids[i], &clock), "clock_getcpuclockid");
         must_call(clock_gettime(clock, &used), "clock_gettime");
         total += used.tv_sec * SECOND + used.tv_nsec;
     }
@@ -120,19 +120,32 @@ static void await_queue(unsigned length)
     }
 }
 
-double measure_waiting_cpu(const struct contender *contender, const struct load *load)
+static double measure_waiting_cpu(const struct contender *contender, const struct load *load)
 {
-    struct crew crew;
-    start_with_holder(&crew, contender);
+    struct run run;
+    start_with_holder(&run, contender);
     for (unsigned i = 0; i < load->processes; i++)
-        crew_add(&crew, enter_and_stay, i % 100 < load->write_percent ? &crew : NULL);
+        run_add(&run, enter_and_stay, i % 100 < load->write_percent ? &run : NULL);
     await_queue(1 + load->processes);
     sleep_for(load->duration / 2); /* past the first sleeps, which are short */
     const int64_t start = now();
-    const int64_t before = processor_time(&crew);
+    const int64_t before = processor_time(&run);
     sleep_for(load->duration);
-    const int64_t used = processor_time(&crew) - before;
+    const int64_t used = processor_time(&run) - before;
     const int64_t took = now() - start;
-    crew_end(&crew);
+    run_end(&run);
     return 100.0 * (double)used / (double)took;
 }
+
+// clang-format off
+TABLE(70, "Waiting",
+    {"writer's longest wait under four 1 ms readers", "ms", measure_writer_wait,
+     {&contender_turnstile, &contender_shmrw, &contender_glibc, &contender_flock},
+     {4, .hold = MILLISECOND, .pause = 5 * MILLISECOND, .duration = 400}},
+    {"from a holder's SIGKILL to its waiter's entry", "ms", measure_recovery,
+     {&contender_flock, &contender_shmrw}, {.pause = 12 * MILLISECOND}},
+    {"processor time of 1 blocked waiter", "% of a core", measure_waiting_cpu,
+     {&contender_shmrw}, {1, 100, .duration = 400}},
+    {"processor time of 600 blocked waiters", "% of a core", measure_waiting_cpu,
+     {&contender_shmrw}, {600, 50, .duration = 3300}})
+// clang-format on

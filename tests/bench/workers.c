@@ -11,7 +11,7 @@
 #include <time.h>
 #include <unistd.h>
 
-static struct crew *current; /* NULL in a child */
+static struct run *current; /* NULL in a child */
 static volatile sig_atomic_t fatal_signal;
 
 void must(int error, const char *what)
@@ -43,106 +43,125 @@ void sleep_for(int64_t span)
         exit(128 + fatal_signal);
 }
 
-void crew_begin(struct crew *crew, const struct contender *contender)
+void run_begin(struct run *run, const struct contender *contender)
 {
     void *memory =
-        mmap(NULL, sizeof *crew->stage, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+        mmap(NULL, sizeof *run->arena, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     must(memory == MAP_FAILED ? errno : 0, "mmap");
-    *crew = (struct crew){.contender = contender, .stage = memory};
-    must_call(pipe(crew->start), "pipe");
+    *run = (struct run){.contender = contender, .arena = memory};
+    must_call(pipe(run->start), "pipe");
     if (contender->create)
-        contender->create(crew->stage->lock);
-    current = crew;
+        contender->create(run->arena->lock);
+    current = run;
 }
 
-static void attach_and_await_start(const struct crew *crew)
+static void attach_and_await_start(const struct run *run)
 {
     current = NULL;
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    if (crew->contender->attach)
-        crew->contender->attach(crew->stage->lock);
-    crew->stage->attached++;
-    if (crew->start[1] < 0)
+    if (run->contender->attach)
+        run->contender->attach(run->arena->lock);
+    run->arena->attached++;
+    if (run->start[1] < 0)
         return;
     char nothing = 0;
-    close(crew->start[1]);
-    must_call((int)read(crew->start[0], &nothing, 1), "read");
+    close(run->start[1]);
+    must_call((int)read(run->start[0], &nothing, 1), "read");
 }
 
-struct member *crew_add(struct crew *crew, crew_task *task, const void *argument)
+struct worker *run_add(struct run *run, worker_task *task, const void *argument)
 {
-    must(crew->size == CREW_MAX ? E2BIG : 0, "crew_add");
-    struct member *member = &crew->stage->members[crew->size];
+    must(run->size == WORKERS_MAX ? E2BIG : 0, "run_add");
+    struct worker *worker = &run->arena->workers[run->size];
     (void)fflush(NULL);
     const pid_t pid = must_call(fork(), "fork");
     if (pid == 0) {
-        attach_and_await_start(crew);
-        task(crew, member, argument);
+        attach_and_await_start(run);
+        task(run, worker, argument);
         _exit(EXIT_SUCCESS);
     }
-    crew->pids[crew->size++] = pid;
-    return member;
+    run->pids[run->size++] = pid;
+    return worker;
 }
 
-void crew_start(struct crew *crew)
+void run_start(struct run *run)
 {
     const int64_t deadline = now() + 60 * SECOND;
-    while (crew->stage->attached < crew->size) {
+    while (run->arena->attached < run->size) {
         must(now() > deadline ? ETIMEDOUT : 0, "waiting for the processes to attach");
         sleep_for(MILLISECOND);
     }
-    close(crew->start[1]);
-    crew->start[1] = -1;
+    close(run->start[1]);
+    run->start[1] = -1;
+}
+
+static uint64_t total_count(const struct run *run)
+{
+    uint64_t count = 0;
+    for (unsigned i = 0; i < run->size; i++)
+        count += run->arena->workers[i].count;
+    return count;
+}
+
+double run_rate(const struct run *run, int64_t duration)
+{
+    sleep_for(duration / 2); /* until every process has run, and any convoy has formed */
+    const int64_t start = now();
+    const uint64_t before = total_count(run);
+    run->arena->measuring = true;
+    sleep_for(duration);
+    const uint64_t count = total_count(run) - before;
+    return (double)count * SECOND / (double)(now() - start);
 }
 
 /* False if any failed. */
-static bool reap(struct crew *crew)
+static bool reap(struct run *run)
 {
     bool well = true;
-    for (; crew->size > 0; crew->size--) {
+    for (; run->size > 0; run->size--) {
         int status = 0;
-        while (waitpid(crew->pids[crew->size - 1], &status, 0) < 0 && errno == EINTR)
+        while (waitpid(run->pids[run->size - 1], &status, 0) < 0 && errno == EINTR)
             continue;
         well &= status == 0 || (WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL);
     }
     return well;
 }
 
-void crew_join(struct crew *crew)
+void run_join(struct run *run)
 {
-    crew->stage->stop = true;
-    must(reap(crew) ? 0 : ECANCELED, crew->contender->name);
+    run->arena->stop = true;
+    must(reap(run) ? 0 : ECANCELED, run->contender->name);
 }
 
 /* All stop before any dies, or a survivor would find a dead writer's half-done work. */
-static bool dissolve(struct crew *crew)
+static bool kill_workers(struct run *run)
 {
     current = NULL;
     siginfo_t stopped;
-    for (unsigned i = 0; i < crew->size; i++)
-        kill(crew->pids[i], SIGSTOP);
-    for (unsigned i = 0; i < crew->size; i++)
-        waitid(P_PID, (id_t)crew->pids[i], &stopped, WSTOPPED | WEXITED | WNOWAIT);
-    for (unsigned i = 0; i < crew->size; i++)
-        kill(crew->pids[i], SIGKILL);
-    const bool well = reap(crew);
-    if (crew->contender->destroy)
-        crew->contender->destroy(crew->stage->lock);
-    close(crew->start[0]);
-    close(crew->start[1]);
-    munmap(crew->stage, sizeof *crew->stage);
+    for (unsigned i = 0; i < run->size; i++)
+        kill(run->pids[i], SIGSTOP);
+    for (unsigned i = 0; i < run->size; i++)
+        waitid(P_PID, (id_t)run->pids[i], &stopped, WSTOPPED | WEXITED | WNOWAIT);
+    for (unsigned i = 0; i < run->size; i++)
+        kill(run->pids[i], SIGKILL);
+    const bool well = reap(run);
+    if (run->contender->destroy)
+        run->contender->destroy(run->arena->lock);
+    close(run->start[0]);
+    close(run->start[1]);
+    munmap(run->arena, sizeof *run->arena);
     return well;
 }
 
-void crew_end(struct crew *crew)
+void run_end(struct run *run)
 {
-    must(dissolve(crew) ? 0 : ECANCELED, crew->contender->name);
+    must(kill_workers(run) ? 0 : ECANCELED, run->contender->name);
 }
 
 static void clean_up(void)
 {
     if (current)
-        dissolve(current);
+        kill_workers(current);
 }
 
 static void note_signal(int number)
@@ -150,7 +169,7 @@ static void note_signal(int number)
     fatal_signal = number;
 }
 
-void crew_clean_up_at_exit(void)
+void run_clean_up_at_exit(void)
 {
     const struct sigaction action = {.sa_handler = note_signal, .sa_flags = SA_RESTART};
     must(atexit(clean_up) ? ENOMEM : 0, "atexit");

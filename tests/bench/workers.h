@@ -10,55 +10,59 @@
 #include <stdint.h>
 #include <sys/types.h>
 
-#define CREW_MAX 700
+#define WORKERS_MAX 700
 
 #define MICROSECOND INT64_C(1000)
 #define MILLISECOND INT64_C(1000000)
 #define SECOND      INT64_C(1000000000)
 
-struct member {
-    alignas(128) _Atomic uint64_t turns;
-    _Atomic int64_t result; /* the meaning is the measure's own */
+struct worker {
+    alignas(128) _Atomic uint64_t count; /* of acquisitions or requests */
+    _Atomic int64_t result;              /* each measure gives it a meaning */
 };
 
-struct stage {
+struct arena {
     alignas(4096) unsigned char lock[CONTENDER_MEMORY];
     alignas(128) _Atomic uint64_t begun; /* writes; it differs from `ended` only inside one */
     _Atomic uint64_t ended;
     alignas(128) _Atomic bool stop;
+    _Atomic bool measuring; /* the warm-up of run_rate is over */
     _Atomic unsigned attached;
-    struct member members[CREW_MAX];
+    struct worker workers[WORKERS_MAX];
 };
 
-struct crew {
+struct run {
     const struct contender *contender;
-    struct stage *stage;
+    struct arena *arena;
     unsigned size;
-    pid_t pids[CREW_MAX];
+    pid_t pids[WORKERS_MAX];
     int start[2]; /* a pipe, which closes to start them all */
 };
 
-typedef void crew_task(const struct crew *crew, struct member *self, const void *argument);
+typedef void worker_task(const struct run *run, struct worker *self, const void *argument);
 
-void crew_begin(struct crew *crew, const struct contender *contender);
+void run_begin(struct run *run, const struct contender *contender);
 
-/* Forks a process that attaches, waits for crew_start unless that is past, and does the task. */
-struct member *crew_add(struct crew *crew, crew_task *task, const void *argument);
-void crew_start(struct crew *crew);
+/* Forks a worker, which attaches, waits until run_start has been called, and does the task. */
+struct worker *run_add(struct run *run, worker_task *task, const void *argument);
+void run_start(struct run *run);
+
+/* Warms up for half the duration, then returns how fast the workers' counts grow, per second. */
+double run_rate(const struct run *run, int64_t duration);
 
 /* Sets `stop` and waits for the tasks to return. */
-void crew_join(struct crew *crew);
+void run_join(struct run *run);
 
 /* Kills those that are left, and fails if any has failed. */
-void crew_end(struct crew *crew);
+void run_end(struct run *run);
 
-/* From here on, a failure or a fatal signal ends the current crew and removes its lock. */
-void crew_clean_up_at_exit(void);
+/* From here on, a failure or a fatal signal ends the current run and removes its lock. */
+void run_clean_up_at_exit(void);
 
 int64_t now(void);
 void sleep_for(int64_t span);
 
-/* They end the benchmark with a message: given an errno value, and given -1 with errno set. */
+/* These exit with a message: the first on a nonzero errno value, the second on a result of -1. */
 void must(int error, const char *what);
 int must_call(int result, const char *what);
 
