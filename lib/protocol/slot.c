@@ -2,6 +2,7 @@
 
 #include "os/process.h"
 #include "protocol/queue.h"
+#include "protocol/value_store.h"
 
 #include <sched.h>
 #include <sys/prctl.h>
@@ -14,8 +15,18 @@ struct search {
 };
 
 /*
+ * A slot that a dead owner left in the queue is recovered before it is claimed. Otherwise the
+ * opener's byte lock would make the dead owner look alive, and a try would fail for nobody.
+ */
+static bool offered_slot_is_idle(void *context)
+{
+    const struct search *search = context;
+    return !handle_slot(search->handle, search->index)->word;
+}
+
+/*
  * Each attempt walks the kernel's list of locks, so the first round tries only the slots that look
- * free. The second tries them all, and finds those of the dead.
+ * free. The second tries every idle slot, and finds those of the dead.
  */
 static bool offer_slot(void *context, unsigned *byte)
 {
@@ -24,7 +35,8 @@ static bool offer_slot(void *context, unsigned *byte)
     while (search->step < 2 * slots) {
         search->index = search->step % slots;
         const bool first_round = search->step++ < slots;
-        if (!first_round || handle_slot(search->handle, search->index)->owner.pid == 0) {
+        if (offered_slot_is_idle(search) &&
+            (!first_round || handle_slot(search->handle, search->index)->owner.pid == 0)) {
             *byte = BYTE_SLOTS + search->index;
             return true;
         }
@@ -32,28 +44,49 @@ static bool offer_slot(void *context, unsigned *byte)
     return false;
 }
 
-static bool all_slots_owned(struct segment *segment)
+/* Recovers one slot from the dead if it can. OWNER_ALIVE means that the living have them all. */
+static enum owner_state make_room(struct shmrw_handle *handle)
 {
-    for (unsigned i = 0; i < segment->identity.slots; i++)
-        if (!slot_is_owned(segment, i))
-            return false;
-    return true;
+    enum owner_state best = OWNER_ALIVE;
+    for (unsigned i = 0; i < handle->segment->identity.slots; i++) {
+        if (slot_is_owned(handle->segment, i))
+            continue;
+        if (handle_slot(handle, i)->word && slot_recover(handle, i) == OWNER_CLEARED)
+            return OWNER_CLEARED;
+        best = OWNER_BEING_CLEARED;
+    }
+    return best;
 }
 
-/* A slot that is being cleared cannot be pinned, but it will be free in a moment. */
+int64_t slot_recovery_grace(const struct shmrw_handle *handle)
+{
+    const uint64_t committed = handle_state(handle)->committed;
+    uint64_t bytes = value_length(handle->segment);
+    if (committed > bytes && committed - 1 <= handle->segment->identity.capacity)
+        bytes = committed - 1;
+    return GRACE_TIME + (int64_t)(bytes >> 20) * GRACE_PER_MIB;
+}
+
+/* A slot that another process is recovering cannot be locked, but it will be free in a moment. */
 static int lock_free_slot(struct shmrw_handle *handle)
 {
-    for (const int64_t until = clock_now() + GRACE_TIME;; clock_pause(GRACE_POLL)) {
+    for (const int64_t began = clock_now();;) {
+        /* Asked first, so that an opener that was stopped for long still makes a fresh attempt. */
+        const bool last_attempt = clock_now() - began >= slot_recovery_grace(handle);
         struct search search = {.handle = handle};
-        const struct byte_request request = {offer_slot, &search,
+        const struct byte_request request = {offer_slot, offered_slot_is_idle, &search,
                                              .inheritable = handle->inheritable};
         const int error =
             lockfile_lock_any_byte(&handle->segment->lockfile, &handle->byte_lock, &request);
         handle->index = search.index;
         if (error != EBUSY)
             return error;
-        if (all_slots_owned(handle->segment) || clock_now() >= until)
+        const enum owner_state room = make_room(handle);
+        if (room == OWNER_CLEARED)
+            continue;
+        if (room == OWNER_ALIVE || last_attempt)
             return EUSERS;
+        clock_pause(GRACE_POLL);
     }
 }
 

@@ -12,6 +12,10 @@
 #define GRACE_POLL (100 * MICROSECOND)
 #define GRACE_TIME (250 * MILLISECOND)
 
+/* How long to wait for another's recovery of a slot, which may have to copy the whole value. */
+#define GRACE_PER_MIB (8 * MILLISECOND)
+INTERNAL int64_t slot_recovery_grace(const struct shmrw_handle *handle);
+
 /* Gives EUSERS if the living have every slot, and EIDRM if the lock has been removed. */
 INTERNAL int slot_claim(struct shmrw_handle *handle);
 

@@ -167,7 +167,7 @@ enum byte_state lockfile_byte_state(struct lockfile *lockfile, unsigned byte)
     if (range.l_type == F_UNLCK)
         return BYTE_FREE;
     /* An OFD lock has no pid. That of a classic one shows as 0 from another pid namespace. */
-    return range.l_pid == -1 ? BYTE_OWNED : BYTE_IN_RECOVERY;
+    return range.l_pid == -1 && range.l_type == F_WRLCK ? BYTE_OWNED : BYTE_IN_RECOVERY;
 }
 
 bool lockfile_begin_recovery(struct lockfile *lockfile, unsigned byte)
@@ -189,12 +189,28 @@ void lockfile_end_recovery(struct lockfile *lockfile, unsigned byte)
     fork_guard_leave();
 }
 
+/* A shared lock keeps other owners out, and does not yet tell anybody that the byte has one. */
+static int lock_if_usable(int fd, const struct byte_request *request, unsigned byte)
+{
+    int error = lock_byte(fd, F_OFD_SETLK, F_RDLCK, byte);
+    if (error)
+        return error;
+    error =
+        request->is_usable(request->context) ? lock_byte(fd, F_OFD_SETLK, F_WRLCK, byte) : EBUSY;
+    if (!error)
+        return 0;
+    const int stuck = lock_byte(fd, F_OFD_SETLK, F_UNLCK, byte);
+    return stuck ? stuck : error;
+}
+
 static int lock_first_free(int fd, const struct byte_request *request)
 {
     int error = EBUSY;
     unsigned byte = 0;
     while (error == EBUSY && request->next_byte(request->context, &byte))
-        error = lock_byte(fd, F_OFD_SETLK, request->shared ? F_RDLCK : F_WRLCK, byte);
+        error = request->is_usable
+                    ? lock_if_usable(fd, request, byte)
+                    : lock_byte(fd, F_OFD_SETLK, request->shared ? F_RDLCK : F_WRLCK, byte);
     return error;
 }
 
@@ -251,7 +267,7 @@ int lockfile_lock_byte(struct lockfile *lockfile, struct byte_lock *byte_lock, u
                        bool shared)
 {
     struct only_byte only = {.byte = byte};
-    const struct byte_request request = {offer_once, &only, .shared = shared};
+    const struct byte_request request = {offer_once, .context = &only, .shared = shared};
     return lockfile_lock_any_byte(lockfile, byte_lock, &request);
 }
 

@@ -40,6 +40,7 @@ INTERNAL int lockfile_allocate(struct lockfile *lockfile, uint64_t offset, uint6
 /* Whether any of `count` bytes is locked: 0 if none, EBUSY if so, or why it cannot be told. */
 INTERNAL int lockfile_test_bytes(struct lockfile *lockfile, unsigned first, unsigned count);
 
+/* BYTE_IN_RECOVERY also covers the moment in which byte_request.is_usable is asked. */
 enum byte_state { BYTE_FREE, BYTE_IN_RECOVERY, BYTE_OWNED };
 
 /* Doubt gives BYTE_OWNED. */
@@ -57,6 +58,8 @@ struct byte_lock {
 struct byte_request {
     /* Gives the next byte to try, or false when there are no more. */
     bool (*next_byte)(void *context, unsigned *byte);
+    /* If set, a byte is taken only if this agrees. It is asked while nobody can own the byte. */
+    bool (*is_usable)(void *context);
     void *context;
     bool shared;      /* others may pin it too */
     bool inheritable; /* keep the descriptor, for a child to inherit */

@@ -3,7 +3,9 @@
 #include "referee.h"
 
 #include <errno.h>
+#include <pthread.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -157,12 +159,32 @@ static bool open_and_write(void)
     return true;
 }
 
+static void *wait_to_read(void *spare)
+{
+    FAIL("a reader got past the writer, with %d", shmrw_rdlock(spare));
+}
+
+static bool every_slot_is_queued(void)
+{
+    struct shmrw_snapshot *taken = snapshot();
+    const bool full = taken->queue_length == SLOTS;
+    free(taken);
+    return full;
+}
+
+/* An opener prefers an idle slot, so this leaves none: waiting readers have all the others. */
 static bool write_and_fill_slots(void)
 {
-    shmrw_t *spare = NULL;
-    for (unsigned i = 1; i < SLOTS; i++)
+    if (!lock_to_write())
+        return false;
+    for (unsigned i = 1; i < SLOTS; i++) {
+        shmrw_t *spare = NULL;
+        pthread_t reader;
         OK(shmrw_open(&spare, lock_name(), 0, NULL));
-    return lock_to_write();
+        OK(pthread_create(&reader, NULL, wait_to_read, spare));
+    }
+    AWAIT(every_slot_is_queued());
+    return true;
 }
 
 static bool downgrade(void)
