@@ -2,7 +2,8 @@
  * shmrw: a strictly fair readers-writer lock, and a FIFO semaphore, for the processes of one Linux
  * host. Any of them may be killed at any time. The manual starts at shmrw(7).
  *
- * Calls return 0 or a positive errno value. A handle is used by one thread at a time.
+ * Calls return 0 or a positive errno value. Without SHMRW_THREADS, a handle serves one thread at a
+ * time.
  */
 #ifndef SHMRW_H
 #define SHMRW_H
@@ -26,7 +27,8 @@ extern "C" {
 #define SHMRW_EXCL          0x02 /* with SHMRW_CREATE: EEXIST if it is there */
 #define SHMRW_SYSV          0x04 /* a new segment is System V, not POSIX */
 #define SHMRW_INTERRUPTIBLE 0x08 /* a signal handler ends a wait with EINTR */
-#define SHMRW_NOYIELD       0x10 /* unlocking never steps aside to break a convoy */
+#define SHMRW_NOYIELD       0x10 /* unlocking never backs off to break a convoy */
+#define SHMRW_THREADS       0x20 /* any number of threads may use the handle at once */
 
 /* Flag for shmrw_unlink and shmrw_sem_unlink. */
 #define SHMRW_FORCE 0x100 /* remove it even while it is open */
@@ -55,15 +57,19 @@ int shmrw_tryrdlock(shmrw_t *lock);
 int shmrw_trywrlock(shmrw_t *lock);
 int shmrw_rdlock_for(shmrw_t *lock, int64_t timeout_ns);
 int shmrw_wrlock_for(shmrw_t *lock, int64_t timeout_ns);
+int shmrw_rdlock_limit(shmrw_t *lock, unsigned most, int64_t timeout_ns);
+int shmrw_upgrade(shmrw_t *lock, int64_t timeout_ns);
 int shmrw_downgrade(shmrw_t *lock);
 int shmrw_unlock(shmrw_t *lock);
 int shmrw_consistent(shmrw_t *lock);
+int shmrw_interrupt(shmrw_t *lock); /* async-signal-safe */
 
 /* The lock's value. Load and store use the handle's hold, or else take the lock themselves. */
 
 void *shmrw_data(shmrw_t *lock, size_t *size);
 int shmrw_load(shmrw_t *lock, void *buffer, size_t room, size_t *size, int64_t timeout_ns);
 int shmrw_store(shmrw_t *lock, const void *value, size_t size, int64_t timeout_ns);
+int shmrw_wait_change(shmrw_t *lock, uint64_t *version, int64_t timeout_ns);
 
 /* The semaphore: counting, and served strictly in order of arrival. */
 
@@ -79,10 +85,11 @@ int shmrw_sem_unlink(const char *name, int flags);
 int shmrw_sem_wait(shmrw_sem_t *sem);
 int shmrw_sem_trywait(shmrw_sem_t *sem);
 int shmrw_sem_wait_for(shmrw_sem_t *sem, int64_t timeout_ns);
-int shmrw_sem_post(shmrw_sem_t *sem); /* async-signal-safe */
+int shmrw_sem_post(shmrw_sem_t *sem);      /* async-signal-safe */
+int shmrw_sem_interrupt(shmrw_sem_t *sem); /* async-signal-safe */
 int shmrw_sem_value(shmrw_sem_t *sem, unsigned *value);
 
-/* The view: who holds a lock or waits, read without taking a slot or changing anything. */
+/* Status: who holds a lock or waits, read without taking a slot or changing anything. */
 
 /* Bits in shmrw_participant.flags. */
 #define SHMRW_IS_WRITER   0x01 /* otherwise a reader */

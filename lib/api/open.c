@@ -3,6 +3,7 @@
 #include "api/remove.h"
 #include "api/tool_calls.h"
 #include "os/process.h"
+#include "protocol/handle_pool.h"
 #include "protocol/queue.h"
 #include "protocol/slot.h"
 #include "segment/wake_sem.h"
@@ -101,10 +102,7 @@ static int attach_and_claim_slot(struct shmrw_handle *handle, const struct plan 
     handle->shared = segment->shared;
     if (too_small(segment, plan))
         return ERANGE;
-    handle->wake_sems = calloc(segment->identity.slots, sizeof *handle->wake_sems);
-    if (!handle->wake_sems)
-        return ENOMEM;
-    error = slot_claim(handle);
+    error = plan->flags & SHMRW_THREADS ? pool_open(handle) : slot_claim(handle);
     /* Now, because a post may come from a signal handler, which cannot open it. */
     if (!error && segment->identity.kind == KIND_SEMAPHORE)
         error = wake_sem_make(segment, WAKE_SEM_COMMON, &handle->common_wake_sem);
@@ -119,10 +117,11 @@ static int attach_and_claim_slot(struct shmrw_handle *handle, const struct plan 
 
 static void release_slot_and_semaphores(struct shmrw_handle *handle)
 {
+    if (handle->pool)
+        pool_close(handle);
     slot_release(handle);
     wakeup_close(handle);
     wake_sem_close(handle->common_wake_sem);
-    free(handle->wake_sems);
 }
 
 static int get_past_removed(struct segment *segment, const struct plan *plan)
@@ -140,6 +139,7 @@ static int open_existing(struct shmrw_handle *handle, const struct plan *plan)
 {
     struct segment *segment = handle->segment;
     *handle = (struct shmrw_handle){.segment = segment,
+                                    .interrupt = {&handle->interrupts},
                                     .flags = plan->flags,
                                     .inheritable = plan->flags & SHMRW_TOOL_INHERITABLE};
     int error = segment_open(segment, plan->object, true);
@@ -220,6 +220,7 @@ int open_handle(struct shmrw_handle **opened, const struct open_request *request
 void close_handle(struct shmrw_handle *handle)
 {
     const int cancel = cancel_disable();
+    interrupt_await_callers(&handle->interrupts);
     if (handle_has_slot(handle) && handle->holds)
         queue_leave(handle);
     release_slot_and_semaphores(handle);

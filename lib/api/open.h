@@ -5,7 +5,7 @@
 #include "protocol/handle.h"
 
 #define OPEN_PUBLIC_FLAGS                                                                          \
-    (SHMRW_CREATE | SHMRW_EXCL | SHMRW_SYSV | SHMRW_INTERRUPTIBLE | SHMRW_NOYIELD)
+    (SHMRW_CREATE | SHMRW_EXCL | SHMRW_SYSV | SHMRW_INTERRUPTIBLE | SHMRW_NOYIELD | SHMRW_THREADS)
 
 struct open_request {
     const char *name;

@@ -6,6 +6,7 @@
 #include "api/open.h"
 #include "api/remove.h"
 #include "api/status.h"
+#include "api/threads.h"
 #include "protocol/queue.h"
 #include "protocol/slot.h"
 #include "protocol/wait.h"
@@ -66,7 +67,7 @@ static int reach_front(struct shmrw_handle *handle, struct wait *wait)
 static void sleep_until_post(struct shmrw_handle *handle, int64_t until)
 {
     handle_state(handle)->sem_waiter_asleep = 1;
-    if (!has_unit(handle))
+    if (!has_unit(handle) && !interrupt_pending(&handle->interrupt))
         wake_sem_wait(handle->common_wake_sem, until);
     handle_state(handle)->sem_waiter_asleep = 0;
 }
@@ -111,13 +112,8 @@ static int wait_for_unit(struct shmrw_handle *handle, int64_t timeout)
     return error;
 }
 
-int shmrw_sem_wait_for(shmrw_sem_t *sem, int64_t timeout_ns)
+static int take_unit(struct shmrw_handle *handle, int64_t timeout_ns)
 {
-    if (!sem)
-        return EINVAL;
-    struct shmrw_handle *handle = sem_handle(sem);
-    if (segment_removed(handle->segment))
-        return EIDRM;
     const int error = handle_has_slot(handle) ? 0 : slot_claim_after_fork(handle);
     if (error)
         return error;
@@ -130,6 +126,33 @@ int shmrw_sem_wait_for(shmrw_sem_t *sem, int64_t timeout_ns)
     queue_enter(handle, 0);
     take_unit_and_leave(handle);
     return 0;
+}
+
+static int take_unit_for_thread(struct shmrw_handle *front, int64_t timeout)
+{
+    struct pool_member *member = NULL;
+    int error = thread_take_member(front, &member);
+    if (error)
+        return error;
+    member->handle.common_wake_sem = front->common_wake_sem;
+    error = take_unit(&member->handle, timeout);
+    thread_give_back(member);
+    return error;
+}
+
+int shmrw_sem_wait_for(shmrw_sem_t *sem, int64_t timeout_ns)
+{
+    if (!sem)
+        return EINVAL;
+    struct shmrw_handle *handle = sem_handle(sem);
+    if (segment_removed(handle->segment))
+        return EIDRM;
+    return handle->pool ? take_unit_for_thread(handle, timeout_ns) : take_unit(handle, timeout_ns);
+}
+
+int shmrw_sem_interrupt(shmrw_sem_t *sem)
+{
+    return shmrw_interrupt(sem_handle(sem));
 }
 
 int shmrw_sem_wait(shmrw_sem_t *sem)
@@ -156,12 +179,7 @@ int shmrw_sem_post(shmrw_sem_t *sem)
         if (handle->segment->identity.initial + change >= SHMRW_SEM_VALUE_MAX)
             return EOVERFLOW;
     } while (!atomic_compare_exchange_weak(&state->change, &change, change + 1));
-
-    if (state->sem_waiter_asleep && atomic_exchange(&state->sem_waiter_asleep, 0)) {
-        const int callers_errno = errno;
-        sem_post(handle->common_wake_sem);
-        errno = callers_errno;
-    }
+    wakeup_semaphore_front(handle);
     return 0;
 }
 

@@ -34,14 +34,6 @@ void shmrw_tool_mark(shmrw_t *lock, pid_t pid, const char *command)
     value_mark(lock->segment, &writer);
 }
 
-void shmrw_tool_interrupt(shmrw_t *lock)
-{
-    lock->interrupted = true;
-    sem_t *wake_sem = lock->own_wake_sem;
-    if (wake_sem)
-        sem_post(wake_sem);
-}
-
 int shmrw_tool_share_slot(shmrw_t *lock, struct shmrw_tool_share *share)
 {
     uint32_t token = 0;

@@ -30,8 +30,7 @@ int shmrw_tool_wrlock_safely(shmrw_t *lock, int64_t timeout_ns);
 /* Sets the mark, as if process `pid` had died holding the caller's write lock. */
 void shmrw_tool_mark(shmrw_t *lock, pid_t pid, const char *command);
 
-/* Makes the handle's wait, this one or any later, give EINTR. It is async-signal-safe. */
-void shmrw_tool_interrupt(shmrw_t *lock);
+#define shmrw_tool_interrupt shmrw_interrupt
 
 struct shmrw_tool_share {
     shmrw_t *lock;

@@ -1,15 +1,16 @@
 /*
- * The dead wake nobody, so waiters ask the kernel from time to time who is alive. Each such probe
- * walks a list as long as the queue, and if hundreds probed often they would swamp the machine.
+ * A process that dies wakes nobody, so waiters ask the kernel from time to time who is alive. Each
+ * such probe walks a list as long as the queue: hundreds of waiters that probed often would swamp
+ * the machine.
  *
- * So only the first waiter keeps to short naps, and it stands watch for all: it probes its blocker
- * after each, and sweeps the whole queue now and then. The others doze, and ask the waiter just
- * ahead, their leader, to wake them when it stops waiting and they may have become the first. They
- * cannot sleep for good, since all who are ahead may die at once; but when they wake, they probe
- * only if nobody is on watch.
+ * So only the first waiter wakes often. It probes its blocker each time, and sweeps the whole queue
+ * now and then. The others sleep long, and ask the waiter just ahead, their predecessor, to wake
+ * them when it stops waiting and they may have become the first. They cannot sleep for good, since
+ * all who are ahead may die at once. But when they wake, they probe only if no first waiter does.
  */
 #include "protocol/death_detection.h"
 
+#include "protocol/reader_limit.h"
 #include "protocol/slot.h"
 
 #define PROBE_INTERVAL (5 * MILLISECOND)
@@ -17,7 +18,10 @@
 /* A first waiter that has been silent for this long may be dead or stopped. */
 #define PROBER_TIMEOUT (4 * PROBE_INTERVAL)
 
-/* A doze is at most this many times the wait so far, so that a short wait loses little. */
+/* A limited reader waits for all the readers ahead, and probes this many of them each time. */
+#define PROBES_AT_LIMIT 16
+
+/* A long sleep is at most this many times the wait so far, so that a short wait loses little. */
 #define SLEEP_GROWTH 8
 
 bool detection_sleeps_long(const struct detection *detection, const struct view *view)
@@ -44,7 +48,15 @@ static bool clear_if_dead(struct shmrw_handle *handle, struct observed other)
     return other.word && slot_recover(handle, other.index) == OWNER_CLEARED;
 }
 
-/* A long queue is swept more seldom, so that sweeping takes no more probes than watching does. */
+static bool clear_dead_blocker(struct shmrw_handle *handle, struct detection *detection,
+                               const struct view *view)
+{
+    if (!view->at_limit)
+        return clear_if_dead(handle, view->blocker);
+    return limit_recover(handle, &detection->next_reader, PROBES_AT_LIMIT) == OWNER_CLEARED;
+}
+
+/* A long queue is swept more seldom, so that sweeps average one probe in each interval at most. */
 static void sweep_if_due(struct shmrw_handle *handle, int64_t now)
 {
     struct state *state = handle_state(handle);
@@ -64,7 +76,7 @@ void detection_probe(struct shmrw_handle *handle, struct detection *detection,
     struct state *state = handle_state(handle);
     const bool first = !view->predecessor.word;
     if ((first || !within(PROBER_TIMEOUT, state->probed_at, now)) &&
-        (clear_if_dead(handle, view->blocker) || clear_if_dead(handle, view->predecessor))) {
+        (clear_dead_blocker(handle, detection, view) || clear_if_dead(handle, view->predecessor))) {
         state->swept_at = 0; /* deaths come in crowds, and their delays must not add up */
         return;
     }

@@ -1,4 +1,4 @@
-/* Looking out for the dead: which waiter probes whom, and when. */
+/* Noticing that a holder or a waiter has died: which waiter probes whom, and when. */
 #ifndef SHMRW_DEATH_DETECTION_H
 #define SHMRW_DEATH_DETECTION_H
 
@@ -11,15 +11,16 @@
 struct detection {
     int64_t began_at;
     int64_t probed_at;
+    unsigned next_reader; /* where a limited reader goes on probing */
 };
 
-/* Whether the waiter sleeps long, and so must ask its leader to wake it. */
+/* Whether the waiter sleeps long, and so must ask its predecessor to wake it. */
 INTERNAL bool detection_sleeps_long(const struct detection *detection, const struct view *view);
 
 /* When its next probe is due. */
 INTERNAL int64_t detection_next_probe(const struct detection *detection, const struct view *view);
 
-/* Clears away the dead. If it finds one, the next probe is due at once, so a row of them goes. */
+/* Clears away the dead. If it finds one, the next probe is due at once. */
 INTERNAL void detection_probe(struct shmrw_handle *handle, struct detection *detection,
                               const struct view *view, int64_t now);
 

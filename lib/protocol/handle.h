@@ -1,7 +1,8 @@
-/* One participant: what a process keeps to itself about a lock or semaphore that it has open. */
+/* The private memory of one open handle on a lock or semaphore. */
 #ifndef SHMRW_HANDLE_H
 #define SHMRW_HANDLE_H
 
+#include "protocol/interrupt.h"
 #include "segment/segment.h"
 
 struct known_wake_sem {
@@ -9,17 +10,20 @@ struct known_wake_sem {
     uint32_t token;
 };
 
-/* What convoy.c remembers. */
+/* What convoy.c remembers, to tell whether the program locks in a tight loop. */
 struct loop_timing {
-    bool contended;       /* this turn slept, or woke a sleeper */
-    unsigned short_spans; /* timed spans in a row that were brief */
+    bool contended;       /* this acquisition slept, or woke a sleeper */
+    unsigned short_spans; /* how many timed spans in a row were short */
     int64_t since;        /* the start of the span that is being timed, or 0 */
 };
+
+/* No process has this generation, so a handle that is given it has no slot. */
+#define NO_GENERATION UINT64_MAX
 
 struct shmrw_handle {
     /* Its slot. All of this is void after a fork, when the two generations differ. */
     const _Atomic uint64_t *process_generation;
-    uint64_t generation;
+    _Atomic uint64_t generation;
     struct slot *slot;
     unsigned index;
     uint64_t word;  /* as last written to the slot */
@@ -27,26 +31,29 @@ struct shmrw_handle {
     struct loop_timing loop_timing;
     struct byte_lock byte_lock;
     bool may_spin;
+    unsigned reader_limit; /* while shmrw_rdlock_limit waits, and otherwise 0 */
 
-    struct segment *segment; /* allocated; the threads of a SHMRW_THREADS handle share one */
-    struct shared *shared;   /* segment->shared, one load nearer for the fast path */
+    struct segment *segment;  /* allocated; the threads of a SHMRW_THREADS handle share one */
+    struct shared *shared;    /* segment->shared, one load nearer for the fast path */
+    struct handle_pool *pool; /* with SHMRW_THREADS: the handles that have the slots */
     int flags;
     bool inheritable; /* a child can keep the slot alive: see struct byte_request */
 
     /* Sleeping and waking. */
-    _Atomic bool interrupted;
+    struct interrupts interrupts;
+    struct interrupt_cursor interrupt; /* into its own interrupts, or those of its pool's front */
     sem_t *_Atomic own_wake_sem;
     sem_t *common_wake_sem;           /* semaphores only */
-    struct known_wake_sem *wake_sems; /* of the other slots, by index */
+    struct known_wake_sem *wake_sems; /* of the other slots, by index; NULL until needed */
     unsigned wake_sems_open;
 };
 
 /* False in the child of a fork, until the handle claims a slot there. */
 static inline bool handle_has_slot(const struct shmrw_handle *handle)
 {
-    /* Relaxed: it changes only in a new child, from one value that differs to another. */
+    /* Relaxed: they change only in a new child, where they differ until the handle's own claim. */
     return atomic_load_explicit(handle->process_generation, memory_order_relaxed) ==
-           handle->generation;
+           atomic_load_explicit(&handle->generation, memory_order_relaxed);
 }
 
 static inline struct state *handle_state(const struct shmrw_handle *handle)

@@ -1,32 +1,33 @@
 /*
  * The protocol: Lamport's bakery, with a ticket counter.
  *
- * Each handle owns one slot, and the slot's word is all that it shares: idle, or a place in the
- * queue. A writer draws the next ticket. A reader copies the last one drawn and stands just behind
- * that writer, with the other readers who did the same. Either may enter once no slot that
- * conflicts with it has an earlier place.
+ * Each handle owns one slot. One word of the slot says that it is idle, or gives its place in the
+ * queue. A writer draws the next ticket. A reader copies the last ticket drawn, which places it
+ * just behind that writer, together with the other readers who copied it. Either may enter once no
+ * slot that conflicts with it has an earlier place.
  *
  *     idle -> ARRIVING -> (WAITING) -> HOLDING -> idle
  *
- * A place must be visible before it is taken, or a later arrival could miss it. So the word first
- * gets the place that is next right now, and moves back if others draw in between. That does the
- * job of the bakery's "choosing" flag. It also means that one pass over the slots is enough: a slot
- * that is seen idle or behind can never end up ahead.
+ * A place must be visible before it is taken, or a later arrival could miss it. So an arrival first
+ * publishes the place that is next right now, and moves back if others draw in between. That does
+ * the job of the bakery's "choosing" flag. It also means that one pass over the slots is enough: a
+ * slot that is seen idle or behind can never end up ahead.
  *
- * Nothing shared can be left half-updated: there is no count of readers, no list, no inner mutex.
- * Unlocking, timing out and clearing away the dead are one act: clear a word, and wake whoever
- * awaits that. A grant is never handed over, only read from the words, so a timeout cannot race it.
+ * A death can leave nothing half-updated: there is no count of readers, no list, no inner mutex.
+ * Unlocking, timing out and clearing away the dead are the same act: clear a word, and wake whoever
+ * waits for that. The lock is never handed to a waiter. The waiter reads from the words that it may
+ * enter, so a timeout cannot race with a grant.
  *
- * Two hints spare an uncontended call from reading every slot. Each errs only towards looking.
+ * Two hints spare an uncontended call from reading every slot. A stale hint only costs that scan.
  *
  * `served`: no writer with a ticket up to this one is left. Once true, that stays true, so anybody
  * who knows it may store it, however late. It lags after a writer gives up or dies, until the next
  * holder brings it up to date.
  *
  * `readers`: a bit for each slot that may be reading. A reader sets its own and leaves it set, so
- * that it writes to no cache line but its own from then on. Now and then a holding writer prunes
- * the idle ones. Bits are missing while it does, so the list is used only by a writer to whom
- * `served` shows that every writer before it has gone.
+ * that from then on it writes only to its own cache line. Now and then a holding writer prunes the
+ * bits of idle slots. Bits are missing while it does, so a writer trusts them only if `served`
+ * shows that every writer before it has gone.
  *
  * Atomics are sequentially consistent unless they say otherwise, and then they say why that is
  * enough. tests/model/ has the same protocol in Promela: change both together.
@@ -34,6 +35,7 @@
 #include "protocol/queue.h"
 
 #include "os/clock.h"
+#include "protocol/change.h"
 
 /* A writer prunes the list of readers when its ticket is a multiple of this. */
 #define PRUNE_INTERVAL 256
@@ -56,8 +58,8 @@ static inline void publish(struct shmrw_handle *handle, uint64_t word)
 }
 
 /*
- * Changes the word in a way that nobody awaits. Release, so that one who reads this in place of the
- * idle word before it still sees what the slot's last turn did.
+ * Changes the word in a way that nobody awaits. Release, so that a process that never saw the
+ * idle word before this one still sees what the slot's last holder wrote.
  */
 static inline void publish_quietly(struct shmrw_handle *handle, uint64_t word)
 {
@@ -67,12 +69,12 @@ static inline void publish_quietly(struct shmrw_handle *handle, uint64_t word)
 
 static inline bool blocks(uint64_t other, uint64_t mine)
 {
-    return other != 0 && !(other & mine & WORD_READER) && word_place(other) < word_place(mine);
+    return !(other & mine & WORD_READER) && word_is_ahead(other, mine);
 }
 
 /* The hints */
 
-/* Release: one who enters on the strength of it sees what those writers wrote. */
+/* Release: a call that enters because of this hint sees what those writers wrote. */
 static inline void note_served(struct state *state, uint64_t ticket)
 {
     atomic_store_explicit(&state->served, ticket, memory_order_release);
@@ -152,6 +154,37 @@ FAST_PATH void queue_join(struct shmrw_handle *handle, bool reader)
         move_back(handle, word);
 }
 
+/* A ticket of its own puts every earlier reader ahead of it, where it can count them. */
+void queue_join_as_limited_reader(struct shmrw_handle *handle)
+{
+    struct state *state = handle_state(handle);
+    publish(handle, make_word(state->last_ticket + 1, true, STAGE_ARRIVING));
+    list_reader(state, handle->index);
+    const uint64_t word = make_word(++state->last_ticket, true, STAGE_ARRIVING);
+    if (word != handle->word)
+        move_back(handle, word);
+}
+
+/*
+ * An upgrade draws the ticket just after the reader's own, if that is still free. Its word must be
+ * a writer's before the draw, or a reader who copies the new ticket would see no writer ahead. And
+ * the word must not move back before the draw, or losing the draw to a writer would lose the read.
+ * So it first becomes a writer's word at the old ticket. The slot stays listed as a reader
+ * throughout: only a holding writer prunes.
+ */
+bool queue_join_as_upgrade(struct shmrw_handle *handle)
+{
+    struct state *state = handle_state(handle);
+    const uint64_t read = handle->word;
+    uint64_t ticket = word_ticket(read);
+    if (state->last_ticket != ticket)
+        return false;
+    publish(handle, make_word(ticket, false, STAGE_ARRIVING));
+    const bool drawn = atomic_compare_exchange_strong(&state->last_ticket, &ticket, ticket + 1);
+    move_back(handle, drawn ? make_word(ticket + 1, false, STAGE_ARRIVING) : read);
+    return drawn;
+}
+
 FAST_PATH bool queue_clear_by_hints(const struct shmrw_handle *handle)
 {
     const uint64_t ticket = word_ticket(handle->word);
@@ -180,7 +213,7 @@ struct view queue_scan(const struct shmrw_handle *handle)
 {
     const struct observed self = {handle->index, handle->word};
     const unsigned high_water = segment_high_water(handle->segment);
-    struct view view = {{0}, {0}};
+    struct view view = {0};
     struct observed arriving = {0};
     for (unsigned i = 0; i < high_water; i++) {
         const struct observed other = {i, handle_slot(handle, i)->word};
@@ -204,8 +237,8 @@ static bool has_moved(const struct shmrw_handle *handle, struct observed observe
 
 void queue_rescan(const struct shmrw_handle *handle, struct view *view)
 {
-    if (word_stage(view->blocker.word) <= STAGE_ARRIVING || has_moved(handle, view->blocker) ||
-        has_moved(handle, view->predecessor))
+    if (view->at_limit || word_stage(view->blocker.word) <= STAGE_ARRIVING ||
+        has_moved(handle, view->blocker) || has_moved(handle, view->predecessor))
         *view = queue_scan(handle);
 }
 
@@ -227,7 +260,10 @@ bool queue_may_have_writer(const struct shmrw_handle *handle)
 
 void queue_begin_waiting(struct shmrw_handle *handle, int64_t now)
 {
-    /* Relaxed: only shmrw_status reads it, after the word that is released next. */
+    const uint8_t limit =
+        handle->reader_limit < UINT8_MAX ? (uint8_t)handle->reader_limit : UINT8_MAX;
+    /* Relaxed: others read these only after the word that is released next. */
+    atomic_store_explicit(&handle->slot->reader_limit, limit, memory_order_relaxed);
     atomic_store_explicit(&handle->slot->since, now, memory_order_relaxed);
     publish_quietly(handle, with_stage(handle->word, STAGE_WAITING));
 }
@@ -251,8 +287,9 @@ FAST_PATH void queue_enter(struct shmrw_handle *handle, uint64_t flags)
     else
         publish_quietly(handle, word);
     /*
-     * Only an adopter relies on HOLDING, and the kernel shows it all that the dead stored. So it is
-     * enough that the compiler keeps the caller's writes behind this one.
+     * Only recovery relies on HOLDING, and a process that learns of a death from the kernel sees
+     * all that the dead one stored. So it is enough that the compiler keeps the caller's writes
+     * behind this one.
      */
     atomic_signal_fence(memory_order_seq_cst);
 
@@ -267,23 +304,35 @@ FAST_PATH void queue_enter(struct shmrw_handle *handle, uint64_t flags)
 }
 
 /* The readers' place just behind its own ticket is still ahead of every other writer. */
-void queue_downgrade(struct shmrw_handle *handle)
+static void become_reader(struct shmrw_handle *handle, uint64_t word)
 {
     struct state *state = handle_state(handle);
     list_reader(state, handle->index);
-    publish(handle, (handle->word & ~WORD_MARK_ON_DEATH) | WORD_READER);
-    note_served(state, word_ticket(handle->word));
-    wakeup_announce(handle, handle->index, EVENT_EXIT);
+    publish(handle, word | WORD_READER);
+    note_served(state, word_ticket(word));
+    queue_announce(handle, handle->index);
+}
+
+void queue_downgrade(struct shmrw_handle *handle)
+{
+    become_reader(handle, handle->word & ~WORD_MARK_ON_DEATH);
+    change_announce(handle_state(handle));
+}
+
+/* It may share the lock again at once: no writer has been ahead of it since its read began. */
+void queue_cancel_upgrade(struct shmrw_handle *handle)
+{
+    become_reader(handle, with_stage(handle->word, STAGE_HOLDING));
 }
 
 /* Leaving */
 
 /*
- * Only a writer that drew after a reader can await it, so a reader that sees no such draw has
- * nobody to wake, and saves the fence that wakeup.h asks for: half the cost of its turn. Exclusion
- * needs only the release. On ARMv8 the load cannot pass that store. On x86 it can, while the store
- * is in the processor's buffer; to sleep in vain, a writer would have to draw, spin and subscribe
- * within that instant, and it would wake after one nap.
+ * Only a call that drew a ticket after a reader can wait for it. A reader that sees no such draw
+ * has nobody to wake, and saves the fence that wakeup.h asks for, which is half the cost of a read.
+ * Exclusion needs only the release. On ARMv8 the load cannot pass that store. On x86 it can, while
+ * the store is in the processor's buffer. To miss its wake-up, a writer would have to draw, spin
+ * and subscribe within that instant, and it would still wake after one probe interval.
  */
 static inline bool leave_unawaited(struct shmrw_handle *handle, uint64_t ticket)
 {
@@ -302,6 +351,8 @@ FAST_PATH void queue_leave(struct shmrw_handle *handle)
     if (!(word & WORD_READER))
         note_served(handle_state(handle), word_ticket(word));
     wakeup_announce(handle, handle->index, EVENT_EXIT);
+    if (!(word & WORD_READER))
+        change_announce(handle_state(handle));
 }
 
 void queue_announce(struct shmrw_handle *handle, unsigned index)
@@ -323,6 +374,7 @@ void queue_evict(struct shmrw_handle *handle, unsigned index)
         const unsigned high_water = segment_high_water(handle->segment);
         for (unsigned i = 0; i < high_water; i++)
             list_reader(handle_state(handle), i);
+        change_announce(handle_state(handle));
     }
     slot->word = 0;
 }

@@ -7,14 +7,20 @@
 /* Takes a place in the queue, without waiting. */
 INTERNAL void queue_join(struct shmrw_handle *handle, bool reader);
 
+INTERNAL void queue_join_as_limited_reader(struct shmrw_handle *handle);
+
+/* Turns a reader into the next writer in the queue. False, and no change, if that ticket is gone.
+ */
+INTERNAL bool queue_join_as_upgrade(struct shmrw_handle *handle);
+
 /* True if the hints alone prove that nobody is in the way. False proves nothing. */
 INTERNAL bool queue_clear_by_hints(const struct shmrw_handle *handle);
 
-/* An arrival may yet move back, so it is the blocker only if nobody else is in the way. */
+/* What a waiter sees ahead. An arrival may yet move back, so any other blocker is preferred. */
 struct view {
-    struct observed blocker; /* the nearest slot ahead that conflicts; without one, enter */
-    struct observed
-        predecessor; /* the nearest waiter ahead; without one, this is the first waiter */
+    struct observed blocker;     /* the nearest slot ahead that conflicts; without one, enter */
+    struct observed predecessor; /* the nearest waiter ahead; without one, it is the first */
+    bool at_limit;               /* the blocker is just one of too many readers */
 };
 
 INTERNAL struct view queue_scan(const struct shmrw_handle *handle);
@@ -24,7 +30,7 @@ INTERNAL void queue_rescan(const struct shmrw_handle *handle, struct view *view)
 
 INTERNAL unsigned queue_count_waiters(const struct shmrw_handle *handle);
 
-/* False proves that there is none. */
+/* False proves that no writer holds the lock or waits for it. */
 INTERNAL bool queue_may_have_writer(const struct shmrw_handle *handle);
 
 /* Says that the handle's place is final and that it has waited there from `now` on. */
@@ -34,6 +40,9 @@ INTERNAL void queue_begin_waiting(struct shmrw_handle *handle, int64_t now);
 INTERNAL void queue_enter(struct shmrw_handle *handle, uint64_t flags);
 
 INTERNAL void queue_downgrade(struct shmrw_handle *handle);
+
+/* Turns an upgrade that has not entered back into a read hold. */
+INTERNAL void queue_cancel_upgrade(struct shmrw_handle *handle);
 
 /* Unlocks. */
 INTERNAL void queue_leave(struct shmrw_handle *handle);

@@ -1,6 +1,7 @@
 #include "protocol/wait.h"
 
 #include "os/process.h"
+#include "protocol/reader_limit.h"
 #include "protocol/slot.h"
 
 #include <poll.h>
@@ -21,6 +22,26 @@ static inline void relax_processor(void)
 #endif
 }
 
+/* Brings a view up to date, or fills an empty one. */
+static void look_ahead(const struct shmrw_handle *handle, struct view *view)
+{
+    queue_rescan(handle, view);
+    if (!view->blocker.word && handle->reader_limit)
+        limit_scan(handle, view);
+}
+
+static struct view first_look(const struct shmrw_handle *handle)
+{
+    struct view view = {0};
+    look_ahead(handle, &view);
+    return view;
+}
+
+bool wait_is_needless(const struct shmrw_handle *handle)
+{
+    return !first_look(handle).blocker.word;
+}
+
 /* True if the way became clear. It stops at a sleeper ahead, who will take longer than this. */
 static bool spin(const struct shmrw_handle *handle)
 {
@@ -28,10 +49,10 @@ static bool spin(const struct shmrw_handle *handle)
     for (;;) {
         for (int i = 0; i < SPINS_PER_LOOK; i++) {
             relax_processor();
-            if (queue_clear_by_hints(handle))
+            if (!handle->reader_limit && queue_clear_by_hints(handle))
                 return true;
         }
-        const struct view view = queue_scan(handle);
+        const struct view view = first_look(handle);
         if (!view.blocker.word)
             return true;
         const int64_t now = clock_now();
@@ -46,7 +67,7 @@ static bool spin(const struct shmrw_handle *handle)
  * A handler that ran between two sleeps would go unnoticed, and no semaphore call takes a signal
  * mask. So an interruptible wait blocks signals throughout, and lets them in where it can tell.
  */
-void wait_begin(struct shmrw_handle *handle, struct wait *wait, int64_t timeout)
+void wait_begin_unqueued(struct shmrw_handle *handle, struct wait *wait, int64_t timeout)
 {
     if (handle->flags & SHMRW_INTERRUPTIBLE) {
         sigset_t all;
@@ -57,7 +78,13 @@ void wait_begin(struct shmrw_handle *handle, struct wait *wait, int64_t timeout)
     const int64_t now = clock_now();
     wait->detection = (struct detection){.began_at = now, .probed_at = now};
     wait->deadline = clock_deadline(now, timeout);
-    queue_begin_waiting(handle, now);
+    wait->interrupt = &handle->interrupt;
+}
+
+void wait_begin(struct shmrw_handle *handle, struct wait *wait, int64_t timeout)
+{
+    wait_begin_unqueued(handle, wait, timeout);
+    queue_begin_waiting(handle, wait->detection.began_at);
 }
 
 void wait_end(const struct shmrw_handle *handle, const struct wait *wait)
@@ -70,10 +97,10 @@ void wait_end(const struct shmrw_handle *handle, const struct wait *wait)
 bool wait_interrupted(struct shmrw_handle *handle, const struct wait *wait)
 {
     const struct timespec no_time = {0};
-    if (handle->flags & SHMRW_INTERRUPTIBLE && ppoll(NULL, 0, &no_time, &wait->caller_mask) < 0 &&
-        errno == EINTR)
-        return true;
-    return handle->interrupted;
+    const bool handler_ran = handle->flags & SHMRW_INTERRUPTIBLE &&
+                             ppoll(NULL, 0, &no_time, &wait->caller_mask) < 0 && errno == EINTR;
+    /* In this order, since that handler may have issued an interrupt: the two count as one. */
+    return interrupt_take(wait->interrupt) || handler_ran;
 }
 
 int64_t wait_limit(const struct shmrw_handle *handle, const struct wait *wait, int64_t until)
@@ -87,14 +114,16 @@ int64_t wait_limit(const struct shmrw_handle *handle, const struct wait *wait, i
  * Once the time is up: whether the blocker has just gone, or is about to. A try must clear a dead
  * holder, and if nobody waited for an arrival to move back, two tries could both fail.
  */
-static bool worth_waiting_past_deadline(struct shmrw_handle *handle, struct observed blocker,
+static bool worth_waiting_past_deadline(struct shmrw_handle *handle, const struct view *view,
                                         int64_t overtime)
 {
-    const enum owner_state owner = slot_recover(handle, blocker.index);
+    unsigned cursor = 0;
+    const enum owner_state owner = view->at_limit ? limit_recover(handle, &cursor, SHMRW_SLOTS_MAX)
+                                                  : slot_recover(handle, view->blocker.index);
     if (owner == OWNER_CLEARED)
         return true;
     const bool in_mid_call =
-        owner == OWNER_BEING_CLEARED || word_stage(blocker.word) == STAGE_ARRIVING;
+        owner == OWNER_BEING_CLEARED || word_stage(view->blocker.word) == STAGE_ARRIVING;
     if (!in_mid_call || overtime >= GRACE_TIME)
         return false;
     clock_pause(GRACE_POLL);
@@ -104,25 +133,27 @@ static bool worth_waiting_past_deadline(struct shmrw_handle *handle, struct obse
 static void sleep_behind(struct shmrw_handle *handle, const struct wait *wait,
                          const struct view *view)
 {
-    struct observed awaited[EVENTS] = {[EVENT_EXIT] = view->blocker};
-    if (detection_sleeps_long(&wait->detection, view))
+    const int64_t until = wait_limit(handle, wait, detection_next_probe(&wait->detection, view));
+    struct observed awaited[EVENTS] = {{0}};
+    if (!view->at_limit)
+        awaited[EVENT_EXIT] = view->blocker;
+    if (view->at_limit || detection_sleeps_long(&wait->detection, view))
         awaited[EVENT_ENTRY] = view->predecessor;
-    wakeup_sleep(handle, awaited,
-                 wait_limit(handle, wait, detection_next_probe(&wait->detection, view)));
+    wakeup_sleep(handle, view->at_limit && !view->predecessor.word ? NULL : awaited, until);
 }
 
 int wait_in_queue(struct shmrw_handle *handle, struct wait *wait)
 {
-    for (struct view view = {{0}, {0}};;) {
+    for (struct view view = {0};;) {
         if (segment_removed(handle->segment))
             return EIDRM;
-        queue_rescan(handle, &view);
+        look_ahead(handle, &view);
         if (!view.blocker.word)
             return 0;
 
         const int64_t now = clock_now();
         if (now >= wait->deadline) {
-            if (!worth_waiting_past_deadline(handle, view.blocker, now - wait->deadline))
+            if (!worth_waiting_past_deadline(handle, &view, now - wait->deadline))
                 return ETIMEDOUT;
         } else if (now >= detection_next_probe(&wait->detection, &view)) {
             detection_probe(handle, &wait->detection, &view, now);
@@ -134,15 +165,16 @@ int wait_in_queue(struct shmrw_handle *handle, struct wait *wait)
     }
 }
 
-SLOW_PATH int wait_for_lock(struct shmrw_handle *handle, int64_t timeout)
+SLOW_PATH int wait_for_lock(struct shmrw_handle *handle, int64_t timeout,
+                            void (*give_up)(struct shmrw_handle *))
 {
-    if (timeout > 0 && handle->may_spin ? spin(handle) : !queue_scan(handle).blocker.word)
+    if (timeout > 0 && handle->may_spin ? spin(handle) : wait_is_needless(handle))
         return 0;
     struct wait wait;
     wait_begin(handle, &wait, timeout);
     const int error = wait_in_queue(handle, &wait);
     if (error)
-        queue_give_up(handle);
+        give_up(handle);
     wait_end(handle, &wait);
     return error;
 }

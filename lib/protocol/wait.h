@@ -10,12 +10,20 @@
 struct wait {
     int64_t deadline;
     struct detection detection;
+    struct interrupt_cursor *interrupt;
     int cancel_state;
     sigset_t caller_mask; /* with SHMRW_INTERRUPTIBLE */
 };
 
+/* Whether a handle that has joined the queue may enter at once. It reads every slot. */
+INTERNAL bool wait_is_needless(const struct shmrw_handle *handle);
+
 /* Call after queue_join. */
 INTERNAL void wait_begin(struct shmrw_handle *handle, struct wait *wait, int64_t timeout);
+
+/* For a wait outside the queue. */
+INTERNAL void wait_begin_unqueued(struct shmrw_handle *handle, struct wait *wait, int64_t timeout);
+
 INTERNAL void wait_end(const struct shmrw_handle *handle, const struct wait *wait);
 
 /* Gives 0 once the handle may enter, or ETIMEDOUT, EINTR or EIDRM. It keeps its place. */
@@ -25,10 +33,11 @@ INTERNAL int wait_in_queue(struct shmrw_handle *handle, struct wait *wait);
 INTERNAL int64_t wait_limit(const struct shmrw_handle *handle, const struct wait *wait,
                             int64_t until);
 
-/* Whether a signal has ended the wait. */
+/* Whether a signal or an interrupt ends the wait. If so, the call must return EINTR. */
 INTERNAL bool wait_interrupted(struct shmrw_handle *handle, const struct wait *wait);
 
-/* The whole of it, for a lock. On an error the handle has left the queue. */
-INTERNAL int wait_for_lock(struct shmrw_handle *handle, int64_t timeout);
+/* The whole wait for a lock. On an error it calls `give_up` before any signal is let in. */
+INTERNAL int wait_for_lock(struct shmrw_handle *handle, int64_t timeout,
+                           void (*give_up)(struct shmrw_handle *));
 
 #endif

@@ -16,9 +16,19 @@ struct observed {
     uint64_t word;
 };
 
-/* Sleeps until one of the events, or at the latest until the time given. It may return sooner. */
-INTERNAL void wakeup_sleep(struct shmrw_handle *handle, const struct observed awaited[EVENTS],
+/*
+ * Sleeps until one of the events, or at the latest until the time given. It may return sooner.
+ * `awaited` has a slot for each event. A limited reader may pass NULL, for the exit of any slot
+ * ahead.
+ */
+INTERNAL void wakeup_sleep(struct shmrw_handle *handle, const struct observed *awaited,
                            int64_t until);
+
+/* Ends the handle's sleep in wakeup_sleep, from any thread. Async-signal-safe. */
+INTERNAL void wakeup_interrupt(struct shmrw_handle *handle);
+
+/* Wakes the first waiter of a FIFO semaphore, if it sleeps. Async-signal-safe. */
+INTERNAL void wakeup_semaphore_front(const struct shmrw_handle *handle);
 
 INTERNAL void wakeup_wake_awaiting(struct shmrw_handle *handle, unsigned index, enum event event);
 

@@ -99,6 +99,9 @@ enum event {
     EVENTS
 };
 
+/* In `awaits`: the exit of any slot. Release 1 does not know it, and so wakes no such sleeper. */
+#define AWAITS_ANY_SLOT UINT16_MAX
+
 struct slot {
     _Atomic uint64_t word;           /* 0, or a place in the queue: see below */
     _Atomic uint16_t awaits[EVENTS]; /* 1 + the slot from which its owner awaits each event */
@@ -146,6 +149,11 @@ static inline uint64_t word_place(uint64_t word)
 static inline uint64_t word_ticket(uint64_t word)
 {
     return word >> WORD_TICKET_SHIFT;
+}
+
+static inline bool word_is_ahead(uint64_t word, uint64_t of)
+{
+    return word != 0 && word_place(word) < word_place(of);
 }
 
 static inline bool word_holds_write(uint64_t word)

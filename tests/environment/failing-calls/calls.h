@@ -61,10 +61,14 @@
 #define shm_unlink(...)        OR_FAIL(-1, shm_unlink, __VA_ARGS__)
 #define shmat(...)             OR_FAIL(MAP_FAILED, shmat, __VA_ARGS__)
 #define shmctl(...)            OR_FAIL(-1, shmctl, __VA_ARGS__)
+#define syscall(...)           OR_FAIL(-1, syscall, __VA_ARGS__)
 #define stat(...)              OR_FAIL(-1, stat, __VA_ARGS__)
 
 /* What it says of a lock may be out of date at once, so a meddler gets a turn after it too. */
 #define fcntl(...) fault_meddle_after(OR_FAIL(-1, fcntl, __VA_ARGS__))
+
+#define pthread_key_create(...)  OR_FAIL(EAGAIN, pthread_key_create, __VA_ARGS__)
+#define pthread_setspecific(...) OR_FAIL(ENOMEM, pthread_setspecific, __VA_ARGS__)
 
 /* These make objects. */
 #define linkat(from_directory, from, directory, file, flags)                                       \

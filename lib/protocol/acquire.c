@@ -1,0 +1,97 @@
+#include "protocol/acquire.h"
+
+#include "os/process.h"
+#include "protocol/convoy.h"
+#include "protocol/slot.h"
+#include "protocol/wait.h"
+
+static FAST_PATH int join_and_wait(struct shmrw_handle *handle, struct lock_request request,
+                                   int64_t timeout)
+{
+    if (!request.reader_limit) {
+        queue_join(handle, request.access == ACCESS_READ);
+        return queue_clear_by_hints(handle) ? 0 : wait_for_lock(handle, timeout, queue_give_up);
+    }
+    queue_join_as_limited_reader(handle);
+    handle->reader_limit = request.reader_limit;
+    const int error = wait_is_needless(handle) ? 0 : wait_for_lock(handle, timeout, queue_give_up);
+    handle->reader_limit = 0;
+    return error;
+}
+
+FAST_PATH int acquire_directly(struct shmrw_handle *handle, struct lock_request request,
+                               int64_t timeout)
+{
+    const int error = join_and_wait(handle, request, timeout);
+    if (error)
+        return error;
+    if (segment_removed(handle->segment)) {
+        queue_give_up(handle);
+        return EIDRM;
+    }
+    queue_enter(handle, request.access == ACCESS_WRITE ? WORD_MARK_ON_DEATH : 0);
+    handle->holds = 1;
+    return acquisition_result(handle);
+}
+
+SLOW_PATH int acquire_in_any_state(struct shmrw_handle *handle, struct lock_request request,
+                                   int64_t timeout)
+{
+    if (segment_removed(handle->segment))
+        return EIDRM;
+    if (!handle_has_slot(handle)) {
+        const int error = slot_claim_after_fork(handle);
+        if (error)
+            return error;
+    }
+    if (handle->holds) {
+        if (request.access != ACCESS_READ || holds_write(handle))
+            return EDEADLK;
+        handle->holds++;
+        return acquisition_result(handle);
+    }
+    const bool timed = handle->loop_timing.since;
+    if (timed)
+        convoy_end_span(&handle->loop_timing);
+    const int result = acquire_directly(handle, request, timeout);
+    if (timed && acquired(result))
+        convoy_begin_span(&handle->loop_timing);
+    return result;
+}
+
+int acquire_upgrade(struct shmrw_handle *handle, int64_t timeout)
+{
+    if (segment_removed(handle->segment))
+        return EIDRM;
+    if (!queue_join_as_upgrade(handle))
+        return EBUSY;
+    const int error =
+        queue_clear_by_hints(handle) ? 0 : wait_for_lock(handle, timeout, queue_cancel_upgrade);
+    if (error)
+        return error;
+    queue_enter(handle, WORD_MARK_ON_DEATH);
+    return acquisition_result(handle);
+}
+
+FAST_PATH void acquire_release(struct shmrw_handle *handle)
+{
+    if (--handle->holds)
+        return;
+    if (handle->loop_timing.since)
+        convoy_end_span(&handle->loop_timing);
+    queue_leave(handle);
+    if (handle->loop_timing.contended)
+        convoy_back_off(handle);
+}
+
+void acquire_abandon(struct shmrw_handle *handle)
+{
+    const int cancel = cancel_disable();
+    const int32_t pid = handle->slot->owner.pid;
+    recovery_clear_slot(handle, handle->index);
+    handle->slot->owner.pid = pid;
+    queue_announce(handle, handle->index);
+    handle->word = 0;
+    handle->holds = 0;
+    cancel_restore(cancel);
+}

@@ -1,0 +1,45 @@
+/*
+ * Ending a wait from another thread or a signal handler.
+ *
+ * Interrupts are counted. A wait ends if more have been issued than had been delivered when its
+ * call began. So one interrupt ends every wait in progress or, if there is none, the next one.
+ */
+#ifndef SHMRW_INTERRUPT_H
+#define SHMRW_INTERRUPT_H
+
+#include "os/internal.h"
+
+struct shmrw_handle;
+
+struct interrupts {
+    _Atomic uint64_t issued;
+    _Atomic uint64_t delivered;
+    _Atomic uint64_t callers; /* calls of interrupt_issue in progress, below their process's pid */
+};
+
+/* One waiter's view of a handle's interrupts. */
+struct interrupt_cursor {
+    struct interrupts *source;
+    uint64_t seen;
+};
+
+static inline struct interrupt_cursor interrupt_cursor_now(struct interrupts *source)
+{
+    return (struct interrupt_cursor){source, source->delivered};
+}
+
+static inline bool interrupt_pending(const struct interrupt_cursor *cursor)
+{
+    return cursor->source->issued != cursor->seen;
+}
+
+/* True if an interrupt was pending. It no longer is. */
+INTERNAL bool interrupt_take(struct interrupt_cursor *cursor);
+
+/* Async-signal-safe, and leaves errno alone. */
+INTERNAL void interrupt_issue(struct shmrw_handle *handle);
+
+/* Call before closing: the thread whose interrupt ended a wait may still be using the handle. */
+INTERNAL void interrupt_await_callers(const struct interrupts *interrupts);
+
+#endif
