@@ -1,11 +1,11 @@
 /*
- * A remover holds the gate, so there is one at a time and the name cannot pass to a successor under
- * it. It dooms the lock and then looks for users; an opener claims its slot and then lifts the
- * doom. So either the remover fails or the opener finds the lock removed, and neither waits for the
- * other.
+ * A remover first takes the removal lock (BYTE_REMOVER), so there is one remover at a time, and the
+ * name cannot pass to a newer lock meanwhile. It marks the removal as pending and then looks for
+ * users. An opener claims its slot and then cancels any pending removal. So either the remover
+ * fails or the opener finds the lock removed, and neither waits for the other.
  *
- * Setting the phase decides the removal. The name goes last: if the remover dies, the name leads
- * the next open or unlink to what is left.
+ * Setting PHASE_REMOVED commits the removal. The name is unlinked last, so that if the remover
+ * dies, the next open or unlink finds what is left and finishes the job.
  */
 #include "api/remove.h"
 
@@ -13,17 +13,19 @@
 #include "os/process.h"
 #include "segment/wake_sem.h"
 
+#include <fcntl.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
 
 /* How long to wait for another remover. It may be stopped. */
 #define REMOVER_TIMEOUT (2 * SECOND)
 
-/* In a sticky directory, those who may unlink a file are those who may chmod it. */
+/*
+ * In a sticky directory, only a file's owner or a process with CAP_FOWNER may unlink it. The kernel
+ * applies the same test to O_NOATIME, which is a way to ask it without changing the file.
+ */
 static int check_right_to_remove(const struct lockfile *lockfile)
 {
-    struct stat file;
-    if (fstat(lockfile->fd, &file) == 0 && fchmod(lockfile->fd, file.st_mode & 07777) == 0)
+    if (fcntl(lockfile->fd, F_SETFL, O_NOATIME) == 0)
         return 0;
     return errno == EPERM ? EACCES : last_error();
 }

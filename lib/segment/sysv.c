@@ -4,8 +4,8 @@
 
 #include <sys/shm.h>
 
-/* A segment gets its owner and group just after it is made. How long to wait for that. */
-#define HAND_OVER_PATIENCE (250 * MILLISECOND)
+/* How long to wait for a segment's creator to set its owner and group, which is a second step. */
+#define SET_OWNER_TIMEOUT (250 * MILLISECOND)
 
 #define KEY_ATTEMPTS 16
 
@@ -26,7 +26,7 @@ int sysv_choose_key(int32_t *key)
     return ENOSPC;
 }
 
-/* Two builders may write the id at once. */
+/* Atomic, because two openers of a new lock may write the id at once. */
 static _Atomic uint64_t *segment_id(struct shared *shared)
 {
     return (_Atomic uint64_t *)(void *)&shared->header.identity.id;
@@ -45,14 +45,14 @@ static int find_by_key(const struct sysv *sysv, struct found *found)
     return found->status.shm_segsz == sysv->size ? 0 : EPROTO;
 }
 
-/* Just as shmget would have left it for a builder, and never attached by anybody. */
+/* Whether the segment is as sysv_build's shmget left it, and has never been attached. */
 static bool is_fresh(const struct sysv *sysv, const struct found *found)
 {
     return found->status.shm_atime == 0 &&
            (found->status.shm_perm.mode & 0777) == sysv->ownership.mode;
 }
 
-/* Root must not be led to write to another program's segment, or to remove it. */
+/* A forged key must not lead root to write to another program's segment, or to remove it. */
 static int attach_own(const struct sysv *sysv, const struct found *found, int flags,
                       bool may_lack_id, struct shared **shared)
 {
@@ -72,10 +72,13 @@ static int attach_own(const struct sysv *sysv, const struct found *found, int fl
     return EPROTO;
 }
 
-/* One who did not make the segment may lack the right. Then its maker does this. */
-static int hand_over(const struct sysv *sysv, struct found *found)
+/* A process that did not create the segment may lack the right. Then the creator does this. */
+static int set_segment_owner(const struct sysv *sysv, struct found *found)
 {
     struct shmid_ds wanted = found->status;
+    if (wanted.shm_perm.uid == sysv->ownership.owner &&
+        wanted.shm_perm.gid == sysv->ownership.group)
+        return 0;
     wanted.shm_perm.uid = sysv->ownership.owner;
     wanted.shm_perm.gid = sysv->ownership.group;
     if (shmctl(found->shmid, IPC_SET, &wanted) != 0)
@@ -89,7 +92,7 @@ static int attach_new(const struct sysv *sysv, struct shared **shared)
     struct found found;
     int error = find_by_key(sysv, &found);
     if (!error && is_fresh(sysv, &found))
-        error = hand_over(sysv, &found);
+        error = set_segment_owner(sysv, &found);
     if (!error)
         error = attach_own(sysv, &found, 0, true, shared);
     if (!error)
@@ -107,7 +110,7 @@ int sysv_build(const struct sysv *sysv, struct shared **shared)
     if (shmget(sysv->key, sysv->size, flags) < 0 && errno != EEXIST)
         return errno == ENOMEM || errno == EINVAL ? ENOSPC : last_error();
 
-    const int64_t deadline = clock_now() + HAND_OVER_PATIENCE;
+    const int64_t deadline = clock_now() + SET_OWNER_TIMEOUT;
     for (;;) {
         const bool last_attempt = clock_now() >= deadline;
         const int error = attach_new(sysv, shared);
