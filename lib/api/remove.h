@@ -1,4 +1,4 @@
-/* Taking a lock or a semaphore out of the system. */
+/* Removing a lock or a semaphore. */
 #ifndef SHMRW_REMOVE_H
 #define SHMRW_REMOVE_H
 
@@ -11,8 +11,8 @@ enum removal {
 };
 
 /*
- * Also finishes a removal that was begun by a process that died. Gives ENOENT if the name has moved
- * on, and EBUSY if the lock is in use or another remover does not get on.
+ * Also finishes the removal of a process that died. Returns ENOENT if the name no longer leads to
+ * this lock, and EBUSY if the lock is in use or another remover makes no progress.
  */
 INTERNAL int remove_segment(struct segment *segment, enum removal removal);
 

@@ -22,7 +22,7 @@ static inline int64_t clock_now(void)
     return clock_read(CLOCK_MONOTONIC);
 }
 
-/* A negative timeout is over at once, and one that would overflow never is. */
+/* A negative timeout expires at once. One that would overflow never expires. */
 static inline int64_t clock_deadline(int64_t now, int64_t timeout)
 {
     if (timeout <= 0)
@@ -40,7 +40,7 @@ static inline struct timespec clock_timespec(int64_t time)
     return (struct timespec){.tv_sec = (time_t)(time / SECOND), .tv_nsec = (long)(time % SECOND)};
 }
 
-/* Sleeps for the span, or until a signal. */
+/* Sleeps for `span` nanoseconds, or until a signal handler runs. */
 static inline void clock_pause(int64_t span)
 {
     const struct timespec pause = clock_timespec(span);

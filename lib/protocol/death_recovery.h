@@ -11,12 +11,12 @@
 /* Finishes what the slot's last owner left undone. Call with the slot's byte locked. */
 INTERNAL void recovery_clear_slot(struct shmrw_handle *handle, unsigned index);
 
-/* False only if the kernel says that no handle has the slot: doubt means alive. */
+/* False only if the kernel says that no handle has the slot. If it cannot be asked, true. */
 INTERNAL bool slot_is_owned(struct segment *segment, unsigned index);
 
 enum owner_state { OWNER_ALIVE, OWNER_BEING_CLEARED, OWNER_CLEARED };
 
-/* Clears the slot if its owner is dead, unless another adopter is there first. */
+/* Clears the slot if its owner is dead, unless another process is already recovering it. */
 INTERNAL enum owner_state slot_recover(struct shmrw_handle *handle, unsigned index);
 
 #endif

@@ -92,7 +92,7 @@ static int read_header(struct segment *segment)
     return segment->lockfile.size < lockfile_size(segment) ? EPROTO : 0;
 }
 
-/* NULL if it fails. */
+/* Returns NULL on failure. */
 static void *map(const struct segment *segment, size_t size, int flags)
 {
     const int protection = segment->lockfile.writable ? PROT_READ | PROT_WRITE : PROT_READ;
@@ -131,10 +131,10 @@ struct sysv segment_sysv(const struct segment *segment)
                          segment->lockfile.ownership};
 }
 
-/* The pin makes a remover say EBUSY, or the segment could be made just after its removal. */
+/* Locking BYTE_BUILDER makes an unlink fail, or the segment could be created just after it. */
 static int build_sysv(struct segment *segment, const struct sysv *sysv)
 {
-    /* There the key is free too, and one lock would get two segments. */
+    /* In another IPC namespace the key is free too, and one lock would get two segments. */
     if (namespaces_differ(segment->header->ipcns, process_ipcns()))
         return EIDRM;
     struct byte_lock byte_lock;
@@ -156,7 +156,7 @@ int segment_attach(struct segment *segment)
         return sysv_attach(&sysv, segment->lockfile.writable, &segment->shared);
     else if (segment->lockfile.writable)
         return build_sysv(segment, &sysv);
-    else /* the view makes nothing, and would find only zeros */
+    else /* a read-only open creates nothing, and a new segment would hold only zeros */
         segment->shared = map(segment, segment->size, MAP_PRIVATE | MAP_ANONYMOUS);
     return segment->shared ? 0 : last_error();
 }
@@ -180,7 +180,7 @@ int segment_open_read_only(struct segment *segment, const char *name)
 void segment_close(struct segment *segment)
 {
     if (segment->shared)
-        munmap(segment->shared, segment->size); /* which on Linux does for shmdt too */
+        munmap(segment->shared, segment->size); /* on Linux this also serves as shmdt */
     munmap(segment->header, sizeof *segment->header);
     lockfile_close(&segment->lockfile);
 }

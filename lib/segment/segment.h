@@ -8,24 +8,27 @@
 struct segment {
     struct shared *shared;    /* NULL until segment_attach */
     struct header *header;    /* in the lock file */
-    struct identity identity; /* a checked copy: the shared one may be overwritten */
+    struct identity identity; /* a validated copy, since the shared one may be overwritten */
     size_t size;
     size_t value_offset;
     size_t area_size; /* of the value's area, and of the spare one after it */
     struct lockfile lockfile;
 };
 
-/* The caller fills in kind, backend, slots, capacity and initial, and this the rest. */
+/* The caller fills in kind, backend, slots, capacity and initial; this fills in the rest. */
 INTERNAL int segment_create(const char *object, struct identity *identity,
                             const struct ownership *ownership);
 
-/* Opens the lock file and maps the header: EPROTO if it is not one that this library can use. */
+/* Opens the lock file and maps its header. Returns EPROTO if this library cannot use the file. */
 INTERNAL int segment_open(struct segment *segment, const char *object, bool writable);
 
-/* Maps the rest. For a new System V lock, that makes the segment. */
+/* Maps the whole segment. For a new System V lock, it first creates the segment. */
 INTERNAL int segment_attach(struct segment *segment);
 
-/* Call after pinning a byte. Gives EIDRM, or else only force can remove the lock under the pin. */
+/*
+ * Call with a slot's byte, or BYTE_BUILDER, locked. Returns EIDRM if the lock has been removed.
+ * Otherwise only a forced unlink can remove it while that byte stays locked.
+ */
 INTERNAL int segment_cancel_removal(struct segment *segment);
 
 /* Opens and maps the lock or semaphore of this name, read-only. */
@@ -45,7 +48,7 @@ static inline bool segment_never_used(const struct segment *segment)
     return (segment->header->phase & ~PHASE_REMOVAL_PENDING) == PHASE_NEW;
 }
 
-/* How many slots are worth looking at. */
+/* How many slots have ever been claimed. A scan can skip the rest. */
 static inline unsigned segment_high_water(const struct segment *segment)
 {
     const unsigned high_water = segment->shared->state.high_water;

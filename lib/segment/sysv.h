@@ -1,7 +1,7 @@
 /*
- * The System V segment of a lock. Its random key is in the lock file before the segment exists, so
- * a killed creator leaks nothing, and whoever opens the lock first makes it, so none waits for
- * another.
+ * The System V segment of a lock. Its random key is written to the lock file before the segment
+ * exists, so a killed creator leaks nothing. Whichever process first opens the lock creates the
+ * segment, so no opener has to wait for another.
  */
 #ifndef SHMRW_SYSV_H
 #define SHMRW_SYSV_H
@@ -19,13 +19,13 @@ struct sysv {
 /* Finds a key that no segment has. */
 INTERNAL int sysv_choose_key(int32_t *key);
 
-/* Makes the segment unless it exists, and attaches it. */
+/* Creates the segment unless it exists, and attaches it. */
 INTERNAL int sysv_build(const struct sysv *sysv, struct shared **shared);
 
-/* Gives EIDRM if the segment is gone, and EPROTO or EACCES if the key leads to somebody else's. */
+/* Returns EIDRM if the segment is gone, and EPROTO or EACCES if the key belongs to another. */
 INTERNAL int sysv_attach(const struct sysv *sysv, bool writable, struct shared **shared);
 
-/* Succeeds too if there is nothing of this lock's to remove. */
+/* Also succeeds if the segment is gone, or if the key belongs to another segment. */
 INTERNAL int sysv_remove(const struct sysv *sysv);
 
 #endif

@@ -13,12 +13,12 @@ load ../support/common
 }
 
 # bats test_tags=once:sysv
-@test "any call may fail while waiting, waking or clearing away the dead" {
+@test "any call may fail while waiting, waking or recovering a dead holder" {
     failing-calls contend
 }
 
 @test "any call may fail in a store, which keeps the old value, and in status" {
-    failing-calls store_and_view
+    failing-calls store_and_status
 }
 
 @test "an unlink in which any call fails can be repeated, and never takes a lock in use" {

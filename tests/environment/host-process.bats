@@ -9,7 +9,7 @@ load ../support/common
 }
 
 # bats test_tags=once:sysv
-@test "a handle works on after the program has closed every descriptor" {
+@test "a handle still works after the program has closed every descriptor" {
     host-process all_descriptors_closed
 }
 
@@ -31,18 +31,18 @@ load ../support/common
     host-process small_files
 }
 
-@test "a lock that exists touches no hole when /dev/shm is full" {
+@test "a lock that exists touches no unallocated page when /dev/shm is full" {
     need_namespaces
     unshare --mount --ipc host-process full_directory
 }
 
-@test "a handle works on after setuid, but a child must be allowed to open the lock" {
+@test "a handle still works after setuid, but a child must be allowed to open the lock" {
     need_root
     host-process dropped_privileges
 }
 
 # bats test_tags=once:sysv
-@test "a handle works on after chroot" {
+@test "a handle still works after chroot" {
     need_root
     host-process changed_root
 }
@@ -52,8 +52,8 @@ load ../support/common
     host-process odd_signals
 }
 
-@test "no call fails in a rain of signals without SA_RESTART" {
-    host-process rain_of_signals
+@test "no call fails under frequent signals without SA_RESTART" {
+    host-process frequent_signals
 }
 
 # bats test_tags=once:sysv
@@ -84,7 +84,7 @@ load ../support/common
 }
 
 # bats test_tags=once:sysv
-@test "a handle works on through daemon(3), though its hold ends" {
+@test "a handle still works after daemon(3), though its hold ends" {
     host-process daemonized
 }
 

@@ -36,7 +36,7 @@ load ../support/common
 }
 
 # bats test_tags=once
-@test "a remover that stands still holds up a creator for a bounded time, and no other open" {
+@test "a stopped remover delays a creator for a bounded time, and no other open" {
     damaged-segments remover_stands_still
 }
 

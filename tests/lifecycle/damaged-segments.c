@@ -1,4 +1,4 @@
-/* What stands under a lock's name, or its key, is not what the library would have left there. */
+/* The file under a lock's name, or the segment under its key, is damaged or not the library's. */
 #include "fixture.h"
 #include "raw_segment.h"
 
@@ -107,7 +107,7 @@ static void cut_short(void)
         CHECK(truncate(lockfile_path(), lengths[i]) == 0);
         check_refused_untouched();
     }
-    write_lockfile(&good); /* which leads the teardown to the segment */
+    write_lockfile(&good); /* so that the teardown finds the segment */
 }
 
 /* Whatever the test has put under the name. */

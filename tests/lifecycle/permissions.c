@@ -76,7 +76,7 @@ static void sleep_once(struct actor *sleeper, struct actor *holder)
     OK(actor_pass(sleeper));
 }
 
-/* /dev/shm is sticky, so the owner cannot remove a guest's semaphore. Root gives its own away. */
+/* /dev/shm is sticky, so the owner cannot remove a guest's semaphore. Root's are chowned. */
 static void leftovers_do_no_harm(void)
 {
     struct actor *users[] = {actor_of_user(USER_A), actor_of_user(USER_B), actor_of_user(0)};

@@ -111,7 +111,7 @@ static void successor_is_a_new_lock(void)
     OK(actor_result(waiter));
 }
 
-/* With the name gone there is no view of the queue, so the actors count who is inside. */
+/* With the name gone there is no status of the queue, so the actors count who is inside. */
 static atomic_int *inside;
 
 static int take_turns(shmrw_t *lock)

@@ -9,7 +9,7 @@
 #include <string.h>
 #include <unistd.h>
 
-struct manner {
+struct fault_mode {
     int error;
     bool lasts; /* that function keeps failing */
     const char *only;
@@ -22,21 +22,21 @@ static struct trial {
     atomic_int meddler_result;
 } * trial;
 
-static struct manner manner;
+static struct fault_mode fault_mode;
 static unsigned calls_to_go;
 static bool armed;
 static pid_t meddler;
 static long blocks;
 static unsigned hits;
 
-/* It is forked first, or it would inherit descriptors that the library has in hand. */
+/* It is forked first, or it would inherit descriptors that the library has open. */
 static void start_meddler(void)
 {
     meddler = fork_child();
     if (meddler)
         return;
     AWAIT(trial->call);
-    trial->meddler_result = manner.meddle();
+    trial->meddler_result = fault_mode.meddle();
     for (;;)
         pause();
 }
@@ -69,19 +69,19 @@ bool fault_struck(void)
 
 bool fault_lasted(void)
 {
-    return fault_struck() && manner.lasts;
+    return fault_struck() && fault_mode.lasts;
 }
 
 static bool can_give_error(const char *call)
 {
     static const char *const interruptible[] = {"fallocate", "getrandom",     "nanosleep",
                                                 "ppoll",     "sem_clockwait", "sem_timedwait"};
-    if (manner.only)
-        return strcmp(call, manner.only) == 0;
+    if (fault_mode.only)
+        return strcmp(call, fault_mode.only) == 0;
     for (size_t i = 0; i < COUNT_OF(interruptible); i++)
         if (strcmp(call, interruptible[i]) == 0)
             return true;
-    return manner.error != EINTR;
+    return fault_mode.error != EINTR;
 }
 
 bool fault_due(const char *call)
@@ -92,11 +92,11 @@ bool fault_due(const char *call)
         trial->call = call;
     else if (!fault_lasted() || strcmp(call, trial->call) != 0)
         return false;
-    if (manner.meddle) {
+    if (fault_mode.meddle) {
         AWAIT(trial->meddler_result >= 0);
         return false;
     }
-    errno = manner.error;
+    errno = fault_mode.error;
     return true;
 }
 
@@ -108,7 +108,7 @@ int fault_after(const char *call, int result)
 int fault_meddle_after(int result)
 {
     const int error = errno;
-    if (manner.meddle)
+    if (fault_mode.meddle)
         fault_due("its return");
     errno = error;
     return result;
@@ -128,7 +128,7 @@ void fault_free(void *block)
 
 int usual_or_fault(int result, int usual)
 {
-    const bool explained = result == manner.error || result == ENOMEM || result == ENOSPC;
+    const bool explained = result == fault_mode.error || result == ENOMEM || result == ENOSPC;
     if (!fault_struck() || !explained)
         EXPECT(result, usual);
     return result;
@@ -136,7 +136,7 @@ int usual_or_fault(int result, int usual)
 
 static void play(void (*scene)(void))
 {
-    if (manner.meddle)
+    if (fault_mode.meddle)
         start_meddler();
     const unsigned descriptors = count_descriptors();
     scene();
@@ -162,18 +162,18 @@ static bool run_trial(void (*scene)(void), unsigned number)
     const char *litter = resources_sweep();
     if (status != 0 || litter)
         FAIL("call %u, %s, with error %d%s: exit status %d, left %s", number,
-             fault_struck() ? trial->call : "which never came", manner.error,
-             manner.lasts ? " for good" : "", status, litter ? litter : "nothing");
+             fault_struck() ? trial->call : "which never came", fault_mode.error,
+             fault_mode.lasts ? " for good" : "", status, litter ? litter : "nothing");
     return fault_struck();
 }
 
-static void run_trials(void (*scene)(void), struct manner chosen)
+static void run_trials(void (*scene)(void), struct fault_mode chosen)
 {
     if (!trial) {
         trial = shared_memory(sizeof *trial);
         resources_begin();
     }
-    manner = chosen;
+    fault_mode = chosen;
     for (unsigned number = 0; run_trial(scene, number); number++)
         hits++;
 }
@@ -185,17 +185,17 @@ unsigned fault_hits(void)
 
 void fail_each_call(void (*scene)(void))
 {
-    run_trials(scene, (struct manner){.error = EINTR});
-    run_trials(scene, (struct manner){.error = ENOMEM, .lasts = true});
-    run_trials(scene, (struct manner){.error = ENOMEM});
+    run_trials(scene, (struct fault_mode){.error = EINTR});
+    run_trials(scene, (struct fault_mode){.error = ENOMEM, .lasts = true});
+    run_trials(scene, (struct fault_mode){.error = ENOMEM});
 }
 
 void fail_each_call_of(const char *function, int error, void (*scene)(void))
 {
-    run_trials(scene, (struct manner){.error = error, .only = function});
+    run_trials(scene, (struct fault_mode){.error = error, .only = function});
 }
 
 void meddle_at_each_call(void (*scene)(void), int (*meddle)(void))
 {
-    run_trials(scene, (struct manner){.meddle = meddle});
+    run_trials(scene, (struct fault_mode){.meddle = meddle});
 }

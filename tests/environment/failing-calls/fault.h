@@ -1,4 +1,4 @@
-/* Trying a scene again and again, with something going wrong at each libc call in turn. */
+/* Runs a scene repeatedly, with a fault injected at each of its libc calls in turn. */
 #ifndef TESTS_FAULTS_FAULT_H
 #define TESTS_FAULTS_FAULT_H
 
@@ -23,7 +23,7 @@ unsigned fault_hits(void);
 void fault_arm(void);
 int fault_disarm(int result);
 
-/* After ARMED: whether a call failed, whether it kept failing, and what `meddle` gave or -1. */
+/* After ARMED: whether a call failed, whether it kept failing, and what `meddle` returned or -1. */
 bool fault_struck(void);
 bool fault_lasted(void);
 int meddler_result(void);
@@ -31,7 +31,7 @@ int meddler_result(void);
 /* Lets the meddler exit, which closes what it has open. */
 void dismiss_meddler(void);
 
-/* Gives the result, which must be `usual` or an error that the fault explains. */
+/* Returns the result, which must be `usual` or an error that the fault explains. */
 int usual_or_fault(int result, int usual);
 
 /* For calls.h. The test frees a snapshot with fault_free too. */

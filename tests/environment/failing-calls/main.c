@@ -26,7 +26,7 @@ static shmrw_t *open_and_hold(void)
     return holder;
 }
 
-/* A holder that was taken for dead would have let this try in, or left the mark. */
+/* A holder that was taken for dead would have let this try succeed, or left the mark. */
 static void check_held_and_finish(shmrw_t *holder)
 {
     shmrw_t *other = open_lock(0, NULL);
@@ -59,7 +59,7 @@ static void creating(void)
     check_held_and_finish(lock);
 }
 
-/* So Linux before 6.10 refuses to link by descriptor. /proc must serve, as it is after setuid. */
+/* Linux before 6.10 refuses to link by descriptor. Creation must work anyway, even after setuid. */
 static void creating_on_older_kernel(void)
 {
     shmrw_t *lock = NULL;
@@ -145,7 +145,7 @@ static void handing_over(void)
     close_and_unlink(holder);
 }
 
-static void adopting(void)
+static void recovering(void)
 {
     shmrw_t *lock = open_lock(0, &options);
     leave_dead_writer();
@@ -155,7 +155,7 @@ static void adopting(void)
     EXPECT(result, EOWNERDEAD);
     const pid_t child = fork_child();
     if (child == 0) {
-        /* The dead one's slot is to be had again. */
+        /* The dead writer's slot can be claimed again. */
         for (unsigned i = 1; i < options.slots; i++)
             open_lock(0, NULL);
         _exit(0);
@@ -179,7 +179,7 @@ static void storing(void)
     close_and_unlink(lock);
 }
 
-static void viewing(void)
+static void taking_status(void)
 {
     shmrw_t *holder = open_and_hold();
     struct shmrw_snapshot *taken = NULL;
@@ -192,7 +192,7 @@ static void viewing(void)
     check_held_and_finish(holder);
 }
 
-/* A lock that has a semaphore to its name, and a holder that has it open. */
+/* Returns a handle that holds the lock and has a wake semaphore open. */
 static shmrw_t *hold_after_waiting(void)
 {
     shmrw_t *first = open_and_hold();
@@ -248,7 +248,7 @@ static int open_meanwhile(void)
     return shmrw_open(&lock, lock_name(), 0, NULL);
 }
 
-/* The remover stands still until the open returns, so an open that waited for it would hang. */
+/* The remover is paused until the open returns, so an open that waited for it would hang. */
 static void unlinking_against_open(void)
 {
     OK(shmrw_close(open_lock(0, &options)));
@@ -260,7 +260,7 @@ static void unlinking_against_open(void)
 }
 
 /* The only slot passes from a dead writer to an idle process, who must not be shown instead. */
-static void viewing_against_open(void)
+static void taking_status_against_open(void)
 {
     OK(shmrw_close(open_lock(0, &(struct shmrw_options){.slots = 1})));
     leave_dead_writer();
@@ -324,13 +324,13 @@ static void contend(void)
     fail_each_call(waiting);
     fail_each_call(trying_without_descriptor);
     fail_each_call(handing_over);
-    fail_each_call(adopting);
+    fail_each_call(recovering);
 }
 
-static void store_and_view(void)
+static void store_and_status(void)
 {
     fail_each_call(storing);
-    fail_each_call(viewing);
+    fail_each_call(taking_status);
 }
 
 static void remove_lock(void)
@@ -347,7 +347,7 @@ static void semaphore(void)
 static void races(void)
 {
     meddle_at_each_call(unlinking_against_open, open_meanwhile);
-    meddle_at_each_call(viewing_against_open, open_meanwhile);
+    meddle_at_each_call(taking_status_against_open, open_meanwhile);
     meddle_at_each_call(creating_against_replacement, replace_meanwhile);
     meddle_at_each_call(creating_against_force, force_meanwhile);
 }
@@ -355,8 +355,9 @@ static void races(void)
 int main(int argc, char **argv)
 {
     const struct scenario scenarios[] = {
-        SCENARIO(create),         SCENARIO(open_and_close), SCENARIO(contend),
-        SCENARIO(store_and_view), SCENARIO(remove_lock),    SCENARIO(semaphore),
+        SCENARIO(create),      SCENARIO(open_and_close),
+        SCENARIO(contend),     SCENARIO(store_and_status),
+        SCENARIO(remove_lock), SCENARIO(semaphore),
         SCENARIO(races),
     };
     const int status = run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));

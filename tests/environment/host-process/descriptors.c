@@ -23,7 +23,7 @@ void standard_descriptors_closed(void)
             close(fd);
         const pthread_t printer = start_thread(keep_printing, NULL);
         for (int i = 0; i < 50; i++)
-            live_one_life();
+            create_use_and_remove();
         done = true;
         join_thread(printer);
         for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)

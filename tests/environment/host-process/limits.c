@@ -1,4 +1,4 @@
-/* Programs that are short of something, or that give up what they had. */
+/* Programs that are short of a resource, or that give up privileges. */
 #include "scenarios.h"
 
 #include <fcntl.h>
@@ -28,25 +28,25 @@ static void check_not_created(const struct shmrw_options *options, int error)
     CHECK(!lockfile_exists());
 }
 
-/* An actor that can open nothing more still waits, is let in, wakes others and outlives them. */
-static void check_copes(action *hobble)
+/* An actor that can open nothing more still waits, is let in, wakes others and outrounds them. */
+static void check_copes(action *give_up_rights)
 {
     OK(shmrw_close(open_lock(0, &roomy)));
     struct actor *first = actor_holding(shmrw_wrlock);
-    struct actor *hobbled = actor_start(0);
-    OK(actor_do(hobbled, hobble));
-    EXPECT(actor_do(hobbled, shmrw_trywrlock), EBUSY);
-    actor_queue(hobbled, shmrw_wrlock);
+    struct actor *restricted = actor_start(0);
+    OK(actor_do(restricted, give_up_rights));
+    EXPECT(actor_do(restricted, shmrw_trywrlock), EBUSY);
+    actor_queue(restricted, shmrw_wrlock);
     OK(actor_do(first, shmrw_unlock));
-    OK(actor_result(hobbled));
+    OK(actor_result(restricted));
     actor_queue(first, shmrw_wrlock);
-    OK(actor_do(hobbled, shmrw_unlock));
+    OK(actor_do(restricted, shmrw_unlock));
     OK(actor_result(first));
-    actor_queue(hobbled, shmrw_wrlock);
+    actor_queue(restricted, shmrw_wrlock);
     actor_kill(first);
-    EXPECT(actor_result(hobbled), EOWNERDEAD);
-    OK(actor_do(hobbled, store_large));
-    OK(actor_do(hobbled, shmrw_close));
+    EXPECT(actor_result(restricted), EOWNERDEAD);
+    OK(actor_do(restricted, store_large));
+    OK(actor_do(restricted, shmrw_close));
     OK(shmrw_unlink(lock_name(), 0));
 }
 
@@ -86,7 +86,7 @@ void small_address_space(void)
     const size_t room = (size_t)64 << 20;
     const rlim_t usual = set_limit(RLIMIT_AS, address_space_in_use() + room);
     check_not_created(&(struct shmrw_options){.data_capacity = room}, ENOMEM);
-    live_one_life();
+    create_use_and_remove();
     set_limit(RLIMIT_AS, usual);
 }
 

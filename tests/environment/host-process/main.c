@@ -8,7 +8,7 @@ int store_large(shmrw_t *lock)
     return shmrw_store(lock, value, sizeof value, SECONDS(20));
 }
 
-void live_one_life(void)
+void create_use_and_remove(void)
 {
     shmrw_t *holder = open_lock(SHMRW_EXCL, &roomy);
     shmrw_t *waiter = open_lock(0, NULL);
@@ -53,7 +53,7 @@ int main(int argc, char **argv)
         SCENARIO(dropped_privileges),
         SCENARIO(changed_root),
         SCENARIO(odd_signals),
-        SCENARIO(rain_of_signals),
+        SCENARIO(frequent_signals),
         SCENARIO(threads_with_handles),
         SCENARIO(cancelled_threads),
         SCENARIO(fork_among_threads),

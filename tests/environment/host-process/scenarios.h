@@ -1,4 +1,4 @@
-/* The library inside programs that do not tread carefully. */
+/* The library inside programs that take no special care of it. */
 #ifndef TESTS_HOST_PROCESS_SCENARIOS_H
 #define TESTS_HOST_PROCESS_SCENARIOS_H
 
@@ -18,8 +18,9 @@ extern const struct shmrw_options roomy;
 
 int store_large(shmrw_t *lock);
 
-/* Creates the lock, waits for it, stores, views, closes and unlinks. It leaves nothing. */
-void live_one_life(void);
+/* Creates the lock, waits for it, stores, takes its status, closes and unlinks. It leaves nothing.
+ */
+void create_use_and_remove(void);
 
 pthread_t start_thread(void *(*run)(void *), void *argument);
 void *join_thread(pthread_t thread);
@@ -39,7 +40,7 @@ void changed_root(void);
 
 /* threads.c */
 void odd_signals(void);
-void rain_of_signals(void);
+void frequent_signals(void);
 void threads_with_handles(void);
 void cancelled_threads(void);
 

@@ -1,4 +1,4 @@
-/* Programs with threads, and with their own ideas about signals. */
+/* Programs with threads, and with unusual signal handling. */
 #include "scenarios.h"
 
 #include <sys/time.h>
@@ -21,7 +21,7 @@ void odd_signals(void)
         if (can_be_set(number))
             CHECK(signal(number, SIG_IGN) != SIG_ERR && (number % 2 || !sigaddset(&mask, number)));
     OK(pthread_sigmask(SIG_SETMASK, &mask, NULL));
-    live_one_life();
+    create_use_and_remove();
 
     shmrw_t *lock = open_lock(SHMRW_INTERRUPTIBLE, NULL);
     const pid_t writer = fork_child();
@@ -37,35 +37,35 @@ void odd_signals(void)
             CHECK(signal(number, SIG_DFL) == SIG_IGN && sigismember(&mask, number) != number % 2);
 }
 
-static volatile sig_atomic_t drops;
+static volatile sig_atomic_t signals_seen;
 
-static void count_drop(int signal_number)
+static void count_signal(int signal_number)
 {
     (void)signal_number;
-    drops++;
+    signals_seen++;
 }
 
 /* Without SA_RESTART, so any system call that can be interrupted is. */
-void rain_of_signals(void)
+void frequent_signals(void)
 {
     const struct itimerval often = {{.tv_usec = 100}, {.tv_usec = 100}};
-    CHECK(sigaction(SIGALRM, &(struct sigaction){.sa_handler = count_drop}, NULL) == 0);
+    CHECK(sigaction(SIGALRM, &(struct sigaction){.sa_handler = count_signal}, NULL) == 0);
     CHECK(setitimer(ITIMER_REAL, &often, NULL) == 0);
-    for (int lives = 0; lives < 20 || drops < 200; lives++)
-        live_one_life();
+    for (int rounds = 0; rounds < 20 || signals_seen < 200; rounds++)
+        create_use_and_remove();
     CHECK(setitimer(ITIMER_REAL, &(struct itimerval){0}, NULL) == 0);
 }
 
-#define TURNS 200
+#define ROUNDS 200
 
 static void *count_up(void *unused)
 {
-    for (int turn = 0; turn < TURNS; turn++) {
+    for (int round = 0; round < ROUNDS; round++) {
         shmrw_t *lock = open_lock(0, &roomy);
         OK(shmrw_wrlock(lock));
         long *total = shmrw_data(lock, NULL);
         const long before = *total;
-        if (turn % 16 == 0)
+        if (round % 16 == 0)
             free(snapshot());
         *total = before + 1;
         OK(shmrw_close(lock));
@@ -92,7 +92,7 @@ void threads_with_handles(void)
 
     /* A hold belongs to the handle, and outlasts the thread that took it. */
     shmrw_t *lock = join_thread(start_thread(open_and_hold, NULL));
-    EQUAL(*(const long *)shmrw_data(lock, NULL), THREADS * TURNS);
+    EQUAL(*(const long *)shmrw_data(lock, NULL), THREADS * ROUNDS);
     EXPECT(actor_do(actor_start(0), shmrw_tryrdlock), EBUSY);
     OK(shmrw_unlock(lock));
     OK(shmrw_close(lock));
@@ -100,12 +100,13 @@ void threads_with_handles(void)
     EQUAL(count_mappings(), 0);
 }
 
-/* Apart, since AddressSanitizer trips over the variables of a frame that cancellation unwinds. */
+/* A separate function, since AddressSanitizer trips over the variables of a frame that cancellation
+ * unwinds. */
 __attribute__((noinline)) static void use_everything(void)
 {
     shmrw_sem_t *sem = NULL;
     unsigned value = 0;
-    live_one_life();
+    create_use_and_remove();
     OK(shmrw_sem_open(&sem, lock_name(), create_flags(), 0, NULL));
     EXPECT(shmrw_sem_wait_for(sem, MILLISECONDS(1)), ETIMEDOUT);
     OK(shmrw_sem_post(sem));
