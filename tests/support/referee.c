@@ -110,7 +110,7 @@ void referee_watch_queue(void)
     for (unsigned i = 0; i < PARTICIPANTS; i++)
         before[i] = shared->participants[i].word;
     struct shmrw_snapshot *taken = NULL;
-    const int error = shmrw_status(&taken, lock_name());
+    const int error = library->status(&taken, lock_name());
     if (error == ENOENT)
         return;
     OK(error);
@@ -267,7 +267,7 @@ static bool check_value(const void *value, size_t size, int result, uint64_t cle
 static void check_value_in_place(shmrw_t *lock, int result)
 {
     size_t size = 0;
-    const void *value = shmrw_data(lock, &size);
+    const void *value = library->data(lock, &size);
     struct stamp stamp;
     if (check_value(value, size, result, shared->cleared_deaths, &stamp))
         note_current(stamp.tag);
@@ -278,7 +278,7 @@ static void check_value_in_place(shmrw_t *lock, int result)
 
 static void start_write(shmrw_t *lock)
 {
-    stamp_spoil(shmrw_data(lock, NULL));
+    stamp_spoil(library->data(lock, NULL));
     retire(shared->current);
     mid_write = true;
 }
@@ -288,7 +288,7 @@ void checked_finish_write(shmrw_t *lock)
     if (!mid_write)
         return;
     size_t size = 0;
-    void *value = shmrw_data(lock, &size);
+    void *value = library->data(lock, &size);
     const struct stamp stamp = new_stamp();
     stamp_write(value, size, stamp);
     note_current(stamp.tag);
@@ -299,7 +299,7 @@ void checked_repair(shmrw_t *lock)
 {
     start_write(lock);
     checked_finish_write(lock);
-    OK(shmrw_consistent(lock));
+    OK(library->consistent(lock));
     check_value_in_place(lock, 0);
 }
 
@@ -308,10 +308,10 @@ void checked_repair(shmrw_t *lock)
 static int call_lock(shmrw_t *lock, bool writes, int64_t timeout)
 {
     if (timeout == 0)
-        return writes ? shmrw_trywrlock(lock) : shmrw_tryrdlock(lock);
+        return writes ? library->trywrlock(lock) : library->tryrdlock(lock);
     if (timeout == SHMRW_FOREVER)
-        return writes ? shmrw_wrlock(lock) : shmrw_rdlock(lock);
-    return writes ? shmrw_wrlock_for(lock, timeout) : shmrw_rdlock_for(lock, timeout);
+        return writes ? library->wrlock(lock) : library->rdlock(lock);
+    return writes ? library->wrlock_for(lock, timeout) : library->rdlock_for(lock, timeout);
 }
 
 bool checked_lock(shmrw_t *lock, bool writes, int64_t timeout)
@@ -334,15 +334,15 @@ bool checked_lock(shmrw_t *lock, bool writes, int64_t timeout)
 
 void checked_nested_read(shmrw_t *lock)
 {
-    EXPECT(shmrw_rdlock(lock), told_of_mark ? EOWNERDEAD : 0);
-    OK(shmrw_unlock(lock));
+    EXPECT(library->rdlock(lock), told_of_mark ? EOWNERDEAD : 0);
+    OK(library->unlock(lock));
 }
 
 void checked_downgrade(shmrw_t *lock)
 {
     checked_finish_write(lock);
     announce(DOING_HOLD | MARK_ON_DEATH);
-    OK(shmrw_downgrade(lock));
+    OK(library->downgrade(lock));
     announce(DOING_HOLD);
 }
 
@@ -361,12 +361,12 @@ static void release(shmrw_t *lock, enum doing doing, int (*call)(shmrw_t *))
 
 void checked_unlock(shmrw_t *lock)
 {
-    release(lock, DOING_RELEASE, shmrw_unlock);
+    release(lock, DOING_RELEASE, library->unlock);
 }
 
 void checked_close(shmrw_t *lock)
 {
-    release(lock, DOING_NAME, shmrw_close);
+    release(lock, DOING_NAME, library->close);
 }
 
 static void end_copy(const struct call *call)
@@ -381,7 +381,7 @@ bool checked_store(shmrw_t *lock, void *buffer, size_t size, int64_t timeout)
     const uint64_t replaced = shared->current;
     stamp_write(buffer, size, new_stamp());
     if (holds()) {
-        const int result = shmrw_store(lock, buffer, size, timeout);
+        const int result = library->store(lock, buffer, size, timeout);
         if (result == EIDRM && shared->forced)
             return false;
         OK(result);
@@ -390,7 +390,7 @@ bool checked_store(shmrw_t *lock, void *buffer, size_t size, int64_t timeout)
     } else {
         struct call call;
         begin_call(&call, DOING_COPY | WRITES, timeout);
-        const int result = shmrw_store(lock, buffer, size, timeout);
+        const int result = library->store(lock, buffer, size, timeout);
         if (!succeeded(&call, result, ETIMEDOUT))
             return false;
         OK(result);
@@ -406,12 +406,12 @@ bool checked_load(shmrw_t *lock, void *buffer, size_t size, int64_t timeout)
     int result = 0;
     if (holds()) {
         checked_finish_write(lock);
-        result = shmrw_load(lock, buffer, size, &size, timeout);
+        result = library->load(lock, buffer, size, &size, timeout);
         EXPECT(result, told_of_mark ? EOWNERDEAD : 0);
     } else {
         struct call call;
         begin_call(&call, DOING_COPY, timeout);
-        result = shmrw_load(lock, buffer, size, &size, timeout);
+        result = library->load(lock, buffer, size, &size, timeout);
         if (!succeeded(&call, result, ETIMEDOUT))
             return false;
         end_copy(&call);
@@ -425,7 +425,7 @@ bool checked_sem_wait(shmrw_sem_t *sem, int64_t timeout)
 {
     struct call call;
     begin_call(&call, DOING_ACQUIRE | WRITES, timeout);
-    const int result = timeout ? shmrw_sem_wait_for(sem, timeout) : shmrw_sem_trywait(sem);
+    const int result = timeout ? library->sem_wait_for(sem, timeout) : library->sem_trywait(sem);
     if (!succeeded(&call, result, timeout ? ETIMEDOUT : EBUSY))
         return false;
     OK(result);
@@ -442,5 +442,5 @@ bool checked_sem_wait(shmrw_sem_t *sem, int64_t timeout)
 void checked_sem_post(shmrw_sem_t *sem)
 {
     shared->units_offered++;
-    OK(shmrw_sem_post(sem));
+    OK(library->sem_post(sem));
 }

@@ -21,6 +21,7 @@
 #define TESTS_REFEREE_H
 
 #include "fixture.h"
+#include "library.h"
 #include "stamp.h"
 
 #define PARTICIPANTS 12
@@ -69,8 +70,8 @@ void referee_before_kill(unsigned id, bool harmless);
 struct activity referee_after_kill(unsigned id);
 
 /*
- * The checked calls. A timeout of 0 is a try. They give false if the time ran out, or after a
- * forced removal; any other error fails the test.
+ * The checked calls, which go through `library`. A timeout of 0 is a try. They give false if the
+ * time ran out, or after a forced removal; any other error fails the test.
  */
 
 /* A writer that is not told of a mark starts to change the value, and finishes when it unlocks. */

@@ -4,7 +4,10 @@
  * trials on new locks stop the victim there, let other processes act, and kill or resume it. Most
  * of a trial is waiting, so several runner processes, each with its own lock, run trials at once.
  *
- *     every-step [--thorough] PREFIX     runs the cases whose names start with PREFIX
+ *     every-step [--thorough] [--old-victim | --old-others] PREFIX
+ *
+ * It runs the cases whose names start with PREFIX. The --old options make the victim, or the other
+ * processes, use release 1: see library.h.
  *
  * Each point gets one of the case's continuations, in rotation. A point just before a store gets
  * the first, which is the likeliest to make that store stale. With --thorough every instruction is
@@ -163,25 +166,48 @@ static void post_trials(struct progress *progress)
     }
 }
 
+static const char *parse_arguments(int argc, char **argv)
+{
+    int next = 1;
+    for (; next < argc && argv[next][0] == '-'; next++) {
+        if (strcmp(argv[next], "--thorough") == 0)
+            thorough = true;
+        else if (strcmp(argv[next], "--old-victim") == 0)
+            victims_library = release_1();
+        else if (strcmp(argv[next], "--old-others") == 0)
+            others_library = release_1();
+        else
+            break;
+    }
+    if (next != argc - 1 || argv[next][0] == '-')
+        FAIL("usage: every-step [--thorough] [--old-victim | --old-others] PREFIX");
+    return argv[next];
+}
+
+/* A process's first open takes steps that later ones do not. */
+static void warm_up(void)
+{
+    shmrw_t *lock = NULL;
+    OK(victims_library->open(&lock, lock_name(), create_flags(), NULL));
+    OK(victims_library->close(lock));
+    OK(victims_library->unlink(lock_name(), 0));
+}
+
 int main(int argc, char **argv)
 {
-    thorough = argc > 1 && strcmp(argv[1], "--thorough") == 0;
-    if (argc != 2 + thorough)
-        FAIL("usage: every-step [--thorough] PREFIX");
+    const char *prefix = parse_arguments(argc, argv);
     if (!trace_is_possible()) {
         puts("every-step can trace on x86-64 only");
         return EXIT_UNSUPPORTED;
     }
-    /* A process's first open takes steps that later ones do not. */
-    OK(shmrw_close(open_lock(0, NULL)));
-    OK(shmrw_unlink(lock_name(), 0));
+    warm_up();
 
     job_queue = shared_memory(sizeof *job_queue);
     struct progress *chosen = shared_memory(test_case_count * sizeof *chosen);
     size_t count = 0;
     for (const struct test_case *test_case = test_cases; test_case < test_cases + test_case_count;
          test_case++) {
-        if (strstr(test_case->name, argv[argc - 1]) != test_case->name)
+        if (strstr(test_case->name, prefix) != test_case->name)
             continue;
         chosen[count].test_case = test_case;
         post_job((struct job){.progress = &chosen[count++]});

@@ -14,6 +14,9 @@
 /* By now a waiter has probed once and asked to be woken. Only coverage depends on this. */
 #define TIME_TO_SUBSCRIBE MILLISECONDS(10)
 
+const struct library *victims_library = &this_release;
+const struct library *others_library = &this_release;
+
 /* The last participant id belongs to the runner itself. */
 static struct process processes[PARTICIPANTS - 1];
 static struct mailbox *mailboxes;
@@ -81,6 +84,7 @@ struct process *process_add(char letter, bool traced)
     struct mailbox *mailbox = process->mailbox;
     mailbox->letter = process->letter = letter;
     mailbox->victim = process->traced = traced;
+    mailbox->library = traced ? victims_library : others_library;
     mailbox->large = large_lock;
     mailbox->succeeded = mailbox->parked = false;
     mailbox->busy = true;

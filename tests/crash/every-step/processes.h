@@ -26,6 +26,10 @@ struct counts {
     unsigned readers_outside;
 };
 
+/* The releases that the victim and the other processes use. Both start as this release. */
+extern const struct library *victims_library;
+extern const struct library *others_library;
+
 /* Call the first before each trial, and the second after the last trial. */
 void processes_start(bool large);
 void processes_end(void);

@@ -22,20 +22,22 @@ static const struct shmrw_options sem_options = {.slots = SLOTS};
 
 static struct mailbox *own_mailbox;
 static shmrw_t *inherited;
+static const struct library *inherited_from;
 static shmrw_t *lock;
 static shmrw_sem_t *sem;
 static bool holding;
 static uint64_t buffer[LARGE_SIZE / sizeof(uint64_t)];
 
-void role_open_inherited(void)
+void role_open_inherited(const struct library *victims)
 {
-    inherited = open_lock(0, &options);
+    OK(victims->open(&inherited, lock_name(), create_flags(), &options));
+    inherited_from = victims;
 }
 
 void role_close_inherited(void)
 {
     if (inherited)
-        OK(shmrw_close(inherited));
+        OK(inherited_from->close(inherited));
     inherited = NULL;
 }
 
@@ -66,7 +68,7 @@ static bool open_with(int flags, int allowed)
     referee_announce(DOING_NAME);
     int result = 0;
     do /* EBUSY: a remover has been stopped for a long time */
-        result = shmrw_open(&lock, lock_name(), create_flags() | flags, &options);
+        result = library->open(&lock, lock_name(), create_flags() | flags, &options);
     while (result == EBUSY);
     return name_call_ended(result, allowed, 0);
 }
@@ -105,12 +107,12 @@ static bool unlink_by(int (*call)(const char *, int), int flags)
 
 static bool unlink_if_closed(void)
 {
-    return unlink_by(shmrw_unlink, 0);
+    return unlink_by(library->unlink, 0);
 }
 
 static bool unlink_by_force(void)
 {
-    return unlink_by(shmrw_unlink, SHMRW_FORCE);
+    return unlink_by(library->unlink, SHMRW_FORCE);
 }
 
 /* The lock */
@@ -175,6 +177,7 @@ static bool every_slot_is_queued(void)
 /* An opener prefers an idle slot, so this leaves none: waiting readers have all the others. */
 static bool write_and_fill_slots(void)
 {
+<<<<<<< Updated upstream
     if (!lock_to_write())
         return false;
     for (unsigned i = 1; i < SLOTS; i++) {
@@ -185,6 +188,12 @@ static bool write_and_fill_slots(void)
     }
     AWAIT(every_slot_is_queued());
     return true;
+=======
+    shmrw_t *spare = NULL;
+    for (unsigned i = 1; i < SLOTS; i++)
+        OK(library->open(&spare, lock_name(), 0, NULL));
+    return lock_to_write();
+>>>>>>> Stashed changes
 }
 
 static bool downgrade(void)
@@ -210,10 +219,10 @@ static bool repair_and_unlock(void)
 static bool write_many_times(void)
 {
     for (int i = 0; i < MANY_WRITES; i++) {
-        const int result = shmrw_trywrlock(lock);
+        const int result = library->trywrlock(lock);
         if (result == EBUSY)
             return false;
-        OK(shmrw_unlock(lock));
+        OK(library->unlock(lock));
     }
     return true;
 }
@@ -247,7 +256,7 @@ static void stall(int signal)
 static bool stall_in_store(void)
 {
     CHECK(sigaction(SIGSEGV, &(struct sigaction){.sa_handler = stall}, NULL) == 0);
-    CHECK(mprotect(shmrw_data(lock, NULL), PAGE, PROT_READ) == 0);
+    CHECK(mprotect(library->data(lock, NULL), PAGE, PROT_READ) == 0);
     store();
     FAIL("the store did not stall");
 }
@@ -257,13 +266,13 @@ static bool stall_in_store(void)
 static bool open_semaphore(void)
 {
     referee_announce(DOING_NAME);
-    const int result = shmrw_sem_open(&sem, lock_name(), create_flags(), 0, &sem_options);
+    const int result = library->sem_open(&sem, lock_name(), create_flags(), 0, &sem_options);
     return name_call_ended(result, 0, 0);
 }
 
 static bool unlink_semaphore(void)
 {
-    return unlink_by(shmrw_sem_unlink, 0);
+    return unlink_by(library->sem_unlink, 0);
 }
 
 static bool wait_for_unit(void)
@@ -343,7 +352,7 @@ static void leave(void)
     if (lock)
         close_handle();
     if (sem)
-        OK(shmrw_sem_close(sem));
+        OK(library->sem_close(sem));
     sem = NULL;
 }
 
@@ -367,6 +376,7 @@ void role_serve(struct mailbox *mailbox, unsigned id)
     own_mailbox = mailbox;
     for (;;) {
         await_permission();
+        library = mailbox->library;
         referee_join(id);
         options.data_capacity = mailbox->large ? LARGE_SIZE : PAGE;
         perform(role_of(mailbox->letter));
@@ -384,7 +394,7 @@ unsigned role_drain_semaphore(void)
 {
     unsigned units = 0;
     open_semaphore();
-    OK(shmrw_sem_value(sem, &units));
+    OK(library->sem_value(sem, &units));
     for (unsigned i = 0; i < units; i++)
         CHECK(try_for_unit());
     CHECK(!try_for_unit());

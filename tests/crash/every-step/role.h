@@ -18,6 +18,7 @@
 #ifndef STEP_ROLE_H
 #define STEP_ROLE_H
 
+#include "library.h"
 #include "victim.h"
 
 #include <semaphore.h>
@@ -25,6 +26,7 @@
 /* What a process shares with the runner. */
 struct mailbox {
     sem_t proceed; /* posted to begin the role, and again to release a parked process */
+    const struct library *library;
     char letter;
     bool victim;           /* it makes its call under the tracer */
     bool large;            /* a lock that it creates has room for role S */
@@ -42,7 +44,7 @@ bool role_needs_new_process(char letter);
 
 /* The rest is for the runner. */
 
-void role_open_inherited(void);
+void role_open_inherited(const struct library *victims);
 void role_close_inherited(void);
 
 /* With no other process active, checks that the lock is free or can be created. */

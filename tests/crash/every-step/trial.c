@@ -138,7 +138,7 @@ static void run_command(char command)
     } else if (command == 'k') {
         process_kill(trial.latest);
     } else if (command == 'i') {
-        role_open_inherited();
+        role_open_inherited(victims_library);
     } else {
         add_process(command);
     }
@@ -195,7 +195,7 @@ static void finish(void)
     else
         role_check_lock_is_free();
     CHECK(name_is_taken());
-    OK(semaphore ? shmrw_sem_unlink(lock_name(), 0) : shmrw_unlink(lock_name(), 0));
+    OK(semaphore ? library->sem_unlink(lock_name(), 0) : library->unlink(lock_name(), 0));
     check_nothing_is_left();
 }
 

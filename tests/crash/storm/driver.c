@@ -19,19 +19,25 @@
 
 static struct totals *totals;
 static uint64_t generator;
+static bool mixed_releases;
 static shmrw_t *lock;
 static atomic_int *stop_request;
 
 /* Each leads a process group, with its child if it has one. */
 static pid_t workers[WORKERS];
+static bool uses_release_1[WORKERS];
 
 static void start_worker(unsigned id)
 {
     const uint64_t seed = (uint64_t)draw(&generator, UINT32_MAX) << 32 | id;
+    uses_release_1[id] = mixed_releases && draw(&generator, 2);
     workers[id] = fork_child();
     CHECK(setpgid(workers[id], 0) == 0);
-    if (workers[id] == 0)
-        work(lock, id, seed, stop_request);
+    if (workers[id] != 0)
+        return;
+    const struct library *drivers = library;
+    library = uses_release_1[id] ? release_1() : &this_release;
+    work(library == drivers ? lock : NULL, id, seed, stop_request);
 }
 
 static void signal_worker(unsigned id, int signal)
@@ -80,6 +86,7 @@ static void replace_worker(unsigned id)
 {
     kill_worker(id);
     totals->kills++;
+    totals->release_1_kills += uses_release_1[id];
     start_worker(id);
 }
 
@@ -128,21 +135,23 @@ static void finish(const struct parts *parts)
     EQUAL(taken->slots_used, 0);
     totals->recoveries += taken->recoveries;
     free(taken);
-    OK(shmrw_unlink(lock_name(), 0));
+    OK(library->unlink(lock_name(), 0));
     EQUAL(count_parts(parts), 0);
 }
 
-void driver_run(struct totals *shared_totals, uint64_t seed)
+void driver_run(struct totals *shared_totals, uint64_t seed, bool mixed)
 {
     totals = shared_totals;
+    mixed_releases = mixed;
     generator = seed;
     stop_request = shared_memory(sizeof *stop_request);
     *stop_request = STOP_NOT_REQUESTED;
     CHECK(prctl(PR_SET_CHILD_SUBREAPER, 1) == 0);
     referee_start();
     referee_join(2 * WORKERS);
-    lock = open_lock(SHMRW_EXCL, &(struct shmrw_options){SLOTS, .data_size = STAMP_SHORTEST,
-                                                         .data_capacity = LONGEST_VALUE});
+    const struct shmrw_options options = {SLOTS, .data_size = STAMP_SHORTEST,
+                                          .data_capacity = LONGEST_VALUE};
+    OK(library->open(&lock, lock_name(), create_flags() | SHMRW_EXCL, &options));
     const struct parts parts = find_parts();
     for (unsigned id = 0; id < WORKERS; id++)
         start_worker(id);

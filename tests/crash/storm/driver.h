@@ -11,6 +11,7 @@ struct totals {
     atomic_int kills_left;
     atomic_uint kills;
     atomic_uint died_doing[DOINGS][2]; /* [1] counts writers, and [0] the others */
+    atomic_uint release_1_kills;
     atomic_uint stops;
     atomic_uint
         progress_checks; /* times that every worker had to get the lock with no more kills */
@@ -18,7 +19,10 @@ struct totals {
     _Atomic uint64_t recoveries;
 };
 
-/* Runs until no kills are left, and then checks that the lock is sound and unlinks it. */
-void driver_run(struct totals *totals, uint64_t seed);
+/*
+ * Runs until no kills are left, and then checks that the lock is sound and unlinks it. With
+ * `mixed`, each worker uses release 1 or this release, at random.
+ */
+void driver_run(struct totals *totals, uint64_t seed, bool mixed);
 
 #endif

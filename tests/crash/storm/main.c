@@ -3,7 +3,9 @@
  * referee checks the lock's guarantees. A death stalls a lock for some milliseconds, so several
  * drivers run side by side, each with its own lock.
  *
- *     storm KILLS [SEED]
+ *     storm [--mixed] KILLS [SEED]
+ *
+ * With --mixed, processes of release 1 and of this release share each lock: see library.h.
  *
  * The seed fixes what each process chooses to do. It cannot fix how the kernel interleaves them.
  */
@@ -13,11 +15,14 @@
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #define DRIVERS         4
 #define PROGRESS_PERIOD SECONDS(10)
+
+static bool mixed;
 
 static uint64_t number(const char *text, uint64_t most)
 {
@@ -35,7 +40,9 @@ static void start_driver(struct totals *totals, unsigned driver, uint64_t seed)
     char name[SHMRW_NAME_MAX];
     (void)snprintf(name, sizeof name, "%s%u", lock_name(), driver);
     CHECK(setenv("LOCK", name, 1) == 0);
-    driver_run(totals, seed * DRIVERS + driver);
+    if (mixed && driver % 2)
+        library = release_1(); /* so that it creates and removes the lock */
+    driver_run(totals, seed * DRIVERS + driver, mixed);
     _exit(0);
 }
 
@@ -75,13 +82,18 @@ static void report(const struct totals *totals, int64_t span)
 
 int main(int argc, char **argv)
 {
+    mixed = argc > 1 && strcmp(argv[1], "--mixed") == 0;
+    argc -= mixed;
+    argv += mixed;
     if (argc < 2 || argc > 3)
-        FAIL("usage: storm KILLS [SEED]");
+        FAIL("usage: storm [--mixed] KILLS [SEED]");
     const int64_t start = now();
     const int kills = (int)number(argv[1], INT_MAX);
     const uint64_t seed = argc > 2 ? number(argv[2], UINT32_MAX) : (uint32_t)start;
     printf("seed %" PRIu64 "\n", seed);
 
+    if (mixed)
+        release_1();
     struct totals *totals = shared_memory(sizeof *totals);
     totals->kills_left = kills;
     for (unsigned driver = 0; driver < DRIVERS; driver++)
@@ -90,5 +102,9 @@ int main(int argc, char **argv)
     report(totals, now() - start);
     EQUAL(totals->kills, kills);
     CHECK(totals->recoveries > 0);
+    if (mixed) {
+        printf("  killed in release 1       %7u\n", totals->release_1_kills);
+        CHECK(totals->release_1_kills > 0 && totals->release_1_kills < totals->kills);
+    }
     return 0;
 }

@@ -45,10 +45,11 @@ static size_t some_size(void)
 
 static void reopen(void)
 {
-    checked_close(lock);
+    if (lock)
+        checked_close(lock);
     referee_announce(DOING_NAME);
     const int flags = (one_in(2) ? SHMRW_NOYIELD : 0) | (one_in(4) ? SHMRW_INTERRUPTIBLE : 0);
-    OK(shmrw_open(&lock, lock_name(), flags, NULL));
+    OK(library->open(&lock, lock_name(), flags, NULL));
     referee_announce(DOING_NOTHING);
 }
 
@@ -115,8 +116,9 @@ static void start_with_inherited_handle(unsigned id)
 {
     own_id = id;
     referee_join(id);
-    EXPECT(shmrw_unlock(lock), EPERM);
-    if (one_in(2))
+    if (lock)
+        EXPECT(library->unlock(lock), EPERM);
+    if (!lock || one_in(2))
         reopen();
     else
         checked_load(lock, buffer, sizeof buffer, SHMRW_FOREVER);

@@ -25,7 +25,7 @@ unsigned draw(uint64_t *generator, unsigned bound);
  */
 enum { STOP_REQUESTED = -1, STOP_NOT_REQUESTED = -2 };
 
-/* It may use the handle that it inherits, or open its own. */
+/* It may use the handle that it inherits, unless that is NULL, or open its own. */
 __attribute__((noreturn)) void work(shmrw_t *inherited, unsigned id, uint64_t seed,
                                     atomic_int *stop_request);
 

@@ -1,0 +1,276 @@
+/*
+ * Processes of release 1 and of this release on one lock or semaphore. The `creator` release makes
+ * it and the `other` release joins in. $CREATOR says which is which: release-1 or this.
+ */
+#include "actor.h"
+#include "host_objects.h"
+#include "library.h"
+#include "stamp.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <time.h>
+#include <unistd.h>
+
+#define CAPACITY ((size_t)1024 * 1024)
+
+/* Enough handles that this release treats them as a crowd. */
+#define CROWD 40
+
+static const struct library *creator;
+static const struct library *other;
+
+/* Each actor has its own. */
+static shmrw_t *lock;
+static shmrw_sem_t *sem;
+
+static uint64_t buffer[CAPACITY / sizeof(uint64_t)];
+
+static time_t clock_offset;
+
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's are reserved */
+int clock_gettime(clockid_t clock, struct timespec *time)
+{
+    const int result = (int)syscall(SYS_clock_gettime, clock, time);
+    time->tv_sec += clock_offset;
+    return result;
+}
+
+/*
+ * A waiter also wakes by itself to probe for dead owners, which would hide a lost wake-up. With the
+ * clock an hour ahead of the kernel's, it sleeps until another process wakes it.
+ */
+static void disable_probing(void)
+{
+    clock_offset = 3600;
+}
+
+/* Actions for actors, which use `library` and the handles above in place of their argument. */
+
+#define ACTION(name, call)                                                                         \
+    static int name(shmrw_t *unused)                                                               \
+    {                                                                                              \
+        (void)unused;                                                                              \
+        return call;                                                                               \
+    }
+
+ACTION(open_handle, library->open(&lock, lock_name(), create_flags(),
+                                  &(struct shmrw_options){.data_capacity = CAPACITY}))
+ACTION(close_handle, library->close(lock))
+ACTION(read_lock, library->rdlock(lock))
+ACTION(write_lock, library->wrlock(lock))
+ACTION(try_write_lock, library->trywrlock(lock))
+ACTION(unlock, library->unlock(lock))
+ACTION(repair, library->consistent(lock))
+ACTION(open_semaphore, library->sem_open(&sem, lock_name(), create_flags(), 1, NULL))
+ACTION(close_semaphore, library->sem_close(sem))
+ACTION(take_unit, library->sem_wait(sem))
+ACTION(try_unit, library->sem_trywait(sem))
+ACTION(post_unit, library->sem_post(sem))
+
+static int store_stamp(shmrw_t *unused, int64_t size)
+{
+    (void)unused;
+    stamp_write(buffer, (size_t)size, (struct stamp){(uint64_t)size, 0});
+    return library->store(lock, buffer, (size_t)size, SHMRW_FOREVER);
+}
+
+static int load_stamp(shmrw_t *unused, int64_t expected)
+{
+    (void)unused;
+    size_t size = 0;
+    struct stamp stamp;
+    const int result = library->load(lock, buffer, sizeof buffer, &size, SHMRW_FOREVER);
+    EQUAL(size, expected);
+    CHECK(stamp_read(buffer, size, &stamp) && stamp.tag == size);
+    return result;
+}
+
+static int do_with(struct actor *actor, timed_action *call, int64_t argument)
+{
+    actor_begin_for(actor, call, argument);
+    return actor_result(actor);
+}
+
+static struct actor *start(const struct library *release, action *open)
+{
+    library = release;
+    struct actor *actor = actor_fork(NULL);
+    OK(actor_do(actor, open));
+    return actor;
+}
+
+static void check_same_participant(const struct shmrw_participant *one,
+                                   const struct shmrw_participant *two)
+{
+    EQUAL(one->pid, two->pid);
+    EQUAL(one->flags, two->flags);
+    CHECK(strcmp(one->command, two->command) == 0);
+}
+
+/* Call while nothing changes. */
+static void check_both_report_the_same(void)
+{
+    struct shmrw_snapshot *old = NULL;
+    struct shmrw_snapshot *new = snapshot();
+    OK(release_1()->status(&old, lock_name()));
+    EQUAL(old->flags, new->flags);
+    EQUAL(old->slots_used, new->slots_used);
+    EQUAL(old->sem_value, new->sem_value);
+    EQUAL(old->data_size, new->data_size);
+    EQUAL(old->recoveries, new->recoveries);
+    EQUAL(old->queue_length, new->queue_length);
+    for (unsigned i = 0; i < old->queue_length; i++)
+        check_same_participant(&old->queue[i], &new->queue[i]);
+    check_same_participant(&old->dead_writer, &new->dead_writer);
+    free(old);
+    free(new);
+}
+
+/* Every pair of releases, and of reading and writing, comes next to each other in such a queue. */
+static const struct library *release_at(unsigned place)
+{
+    return place % 5 < 3 ? creator : other;
+}
+
+static void queue_up(struct actor **line, unsigned count, action *open, action *first,
+                     action *second)
+{
+    for (unsigned i = 0; i < count; i++) {
+        line[i] = start(release_at(i), open);
+
+        actor_queue(line[i], i % 2 ? second : first);
+    }
+}
+
+static void hand_over_along(unsigned count)
+{
+    disable_probing();
+    struct actor *holder = start(creator, open_handle);
+    struct actor *line[CROWD];
+    OK(actor_do(holder, write_lock));
+    queue_up(line, count, open_handle, read_lock, write_lock);
+    check_both_report_the_same();
+    const struct parts parts = find_parts();
+    OK(actor_do(holder, close_handle));
+    for (unsigned i = 0; i < count; i++) {
+        OK(actor_result(line[i]));
+        for (unsigned behind = i + 1; behind < count; behind++)
+            CHECK(actor_is_busy(line[behind]));
+        EXPECT(other->unlink(lock_name(), 0), EBUSY);
+        OK(actor_do(line[i], close_handle));
+    }
+    OK(other->unlink(lock_name(), 0));
+    CHECK(parts_are_gone(&parts));
+}
+
+static void few_wake_each_other_in_order(void)
+{
+    hand_over_along(11);
+}
+
+static void crowd_wakes_each_other_in_order(void)
+{
+    hand_over_along(CROWD);
+}
+
+static void forced_removal_wakes_all(void)
+{
+    disable_probing();
+    struct actor *line[CROWD];
+    OK(actor_do(start(creator, open_handle), write_lock));
+    queue_up(line, CROWD, open_handle, read_lock, write_lock);
+    OK(other->unlink(lock_name(), SHMRW_FORCE));
+    for (unsigned i = 0; i < CROWD; i++)
+        EXPECT(actor_result(line[i]), EIDRM);
+}
+
+/* A release may keep memory for its next store, and the other may give that memory back. */
+static void values_pass_both_ways(void)
+{
+    const int64_t sizes[] = {64, CAPACITY, CAPACITY - 8, 40000, CAPACITY - 16, 72, 32768, 500000};
+    struct actor *pair[] = {start(creator, open_handle), start(other, open_handle)};
+    for (unsigned run = 1; run <= 3; run++) {
+        for (unsigned i = 0; i < COUNT_OF(sizes); i++) {
+            const unsigned writer = i / run % 2;
+            OK(do_with(pair[writer], store_stamp, sizes[i]));
+            OK(do_with(pair[!writer], load_stamp, sizes[i]));
+        }
+    }
+    check_both_report_the_same();
+    OK(actor_do(pair[0], close_handle));
+    OK(do_with(pair[1], load_stamp, sizes[COUNT_OF(sizes) - 1]));
+}
+
+static void mark_passes_both_ways(void)
+{
+    struct actor *writer = start(creator, open_handle);
+    struct actor *waiter = start(other, open_handle);
+    struct actor *later = start(creator, open_handle);
+    OK(actor_do(writer, write_lock));
+    EXPECT(actor_do(waiter, try_write_lock), EBUSY);
+    actor_queue(waiter, write_lock);
+    actor_kill(writer);
+    EXPECT(actor_result(waiter), EOWNERDEAD);
+    OK(actor_do(waiter, unlock));
+    EQUAL(status_now().dead_writer.pid, writer->pid);
+    check_both_report_the_same();
+
+    EXPECT(actor_do(later, read_lock), EOWNERDEAD);
+    OK(actor_do(later, unlock));
+    EXPECT(actor_do(waiter, write_lock), EOWNERDEAD);
+    OK(actor_do(waiter, repair));
+    OK(actor_do(waiter, unlock));
+    OK(actor_do(later, read_lock));
+}
+
+static void serve_units_along(unsigned count)
+{
+    disable_probing();
+    struct actor *pair[] = {start(creator, open_semaphore), start(other, open_semaphore)};
+    struct actor *line[CROWD];
+    OK(actor_do(pair[1], try_unit));
+    EXPECT(actor_do(pair[0], try_unit), EBUSY);
+    queue_up(line, count, open_semaphore, take_unit, take_unit);
+    check_both_report_the_same();
+    const struct parts parts = find_parts();
+    for (unsigned i = 0; i < count; i++) {
+        OK(actor_do(pair[i % 2], post_unit));
+        OK(actor_result(line[i]));
+        for (unsigned behind = i + 1; behind < count; behind++)
+            CHECK(actor_is_busy(line[behind]));
+        OK(actor_do(line[i], close_semaphore));
+    }
+    OK(actor_do(pair[0], close_semaphore));
+    OK(actor_do(pair[1], close_semaphore));
+    OK(other->sem_unlink(lock_name(), 0));
+    CHECK(parts_are_gone(&parts));
+}
+
+static void semaphore_serves_few_in_order(void)
+{
+    serve_units_along(11);
+}
+
+static void semaphore_serves_crowd_in_order(void)
+{
+    serve_units_along(CROWD);
+}
+
+int main(int argc, char **argv)
+{
+    const char *which = getenv("CREATOR");
+    CHECK(which != NULL);
+    const bool old_creates = strcmp(which, "release-1") == 0;
+    creator = old_creates ? release_1() : &this_release;
+    other = old_creates ? &this_release : release_1();
+    const struct scenario scenarios[] = {
+        SCENARIO(few_wake_each_other_in_order),    SCENARIO(crowd_wakes_each_other_in_order),
+        SCENARIO(forced_removal_wakes_all),        SCENARIO(values_pass_both_ways),
+        SCENARIO(mark_passes_both_ways),           SCENARIO(semaphore_serves_few_in_order),
+        SCENARIO(semaphore_serves_crowd_in_order),
+    };
+    return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
+}

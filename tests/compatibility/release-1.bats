@@ -1,0 +1,76 @@
+#!/usr/bin/env bats
+# Processes of release 1 and of this release on one lock. These tests need release 1 from the git
+# history, so `make test-release-1` runs them and `make test` does not.
+# bats file_tags=release-1
+
+load ../support/common
+load ../support/scenarios
+load ../support/tools
+
+# Runs the scenarios twice, so that each release creates the lock once.
+both_ways() {
+    CREATOR=release-1 LOCK=${LOCK}old- scenarios mixed-releases "$@"
+    CREATOR=this LOCK=${LOCK}new- scenarios mixed-releases "$@"
+}
+
+@test "waiters of both releases wake each other and enter in order, also in a crowd" {
+    both_ways few_wake_each_other_in_order crowd_wakes_each_other_in_order
+}
+
+@test "a forced removal by either release wakes the waiters of both" {
+    both_ways forced_removal_wakes_all
+}
+
+@test "each release loads the other's values, and sees and clears the other's mark" {
+    both_ways values_pass_both_ways mark_passes_both_ways
+}
+
+@test "a semaphore serves waiters of both releases in order, also in a crowd" {
+    both_ways semaphore_serves_few_in_order semaphore_serves_crowd_in_order
+}
+
+# Given two directories of tools, creates a lock with the first and works on it with both.
+share_between_tools() {
+    local first=$1 second=$2
+    echo 1 | "$first/shmrw-writer" "${SYSV[@]}" "$LOCK" -
+    "$second/shmrw-writer" --update "$LOCK" sed s/1/2/
+    same "$("$first/shmrw-reader" "$LOCK")" 2
+    refuses 64 nested "$first/shmrw-reader" "$LOCK" "$second/shmrw-writer" -n "$LOCK" true
+
+    # shellcheck disable=SC2016 # for sh
+    exits 137 "$first/shmrw-writer" "$LOCK" sh -c 'kill -KILL $$'
+    exits 65 "$second/shmrw-reader" "$LOCK"
+    echo 3 | "$second/shmrw-writer" "$LOCK" -
+    same "$("$first/shmrw-reader" "$LOCK")" 3
+    "$second/shmrw" remove "$LOCK"
+    [[ ! -e /dev/shm/shmrw.$LOCK ]]
+}
+
+@test "the statically linked tools of both releases share a lock, its value and its mark" {
+    share_between_tools "$RELEASE_1/build" "$BUILD"
+    share_between_tools "$BUILD" "$RELEASE_1/build"
+}
+
+@test "the guarantees hold through a storm of kills among processes of both releases" {
+    storm --mixed 1000 ${SEED:+"$SEED"}
+}
+
+# at_every_step OPTION PREFIX...: `make soak` runs the other cases too.
+at_every_step() {
+    local prefix
+    for prefix in "${@:2}"; do
+        LD_BIND_NOW=1 run every-step "$1" "$prefix"
+        ((status != 77)) || skip "$output"
+        ((status == 0))
+    done
+}
+
+# bats test_tags=once
+@test "release 1 carries on after this release is killed or paused at any step" {
+    at_every_step --old-others wait/ unlock/ value/ semaphore/
+}
+
+# bats test_tags=once:sysv
+@test "this release carries on after release 1 is killed or paused at any step" {
+    at_every_step --old-victim wait/ unlock/ value/ semaphore/
+}
