@@ -58,10 +58,9 @@ share_between_tools() {
 # at_every_step OPTION PREFIX...: `make soak` runs the other cases too.
 at_every_step() {
     local prefix
+    [[ $(uname -m) == x86_64 ]] || skip "every-step can trace on x86-64 only"
     for prefix in "${@:2}"; do
-        LD_BIND_NOW=1 run every-step "$1" "$prefix"
-        ((status != 77)) || skip "$output"
-        ((status == 0))
+        LD_BIND_NOW=1 every-step "$1" "$prefix"
     done
 }
 

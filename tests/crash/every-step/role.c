@@ -163,7 +163,7 @@ static bool open_and_write(void)
 
 static void *wait_to_read(void *spare)
 {
-    FAIL("a reader got past the writer, with %d", shmrw_rdlock(spare));
+    FAIL("a reader got past the writer, with %d", library->rdlock(spare));
 }
 
 static bool every_slot_is_queued(void)
@@ -177,23 +177,16 @@ static bool every_slot_is_queued(void)
 /* An opener prefers an idle slot, so this leaves none: waiting readers have all the others. */
 static bool write_and_fill_slots(void)
 {
-<<<<<<< Updated upstream
     if (!lock_to_write())
         return false;
     for (unsigned i = 1; i < SLOTS; i++) {
         shmrw_t *spare = NULL;
         pthread_t reader;
-        OK(shmrw_open(&spare, lock_name(), 0, NULL));
+        OK(library->open(&spare, lock_name(), 0, NULL));
         OK(pthread_create(&reader, NULL, wait_to_read, spare));
     }
     AWAIT(every_slot_is_queued());
     return true;
-=======
-    shmrw_t *spare = NULL;
-    for (unsigned i = 1; i < SLOTS; i++)
-        OK(library->open(&spare, lock_name(), 0, NULL));
-    return lock_to_write();
->>>>>>> Stashed changes
 }
 
 static bool downgrade(void)
