@@ -5,6 +5,7 @@
 #include "os/process.h"
 #include "protocol/handle_pool.h"
 #include "protocol/queue.h"
+#include "protocol/sleep.h"
 #include "protocol/slot.h"
 #include "segment/wake_sem.h"
 
@@ -103,9 +104,8 @@ static int attach_and_claim_slot(struct shmrw_handle *handle, const struct plan 
     if (too_small(segment, plan))
         return ERANGE;
     error = plan->flags & SHMRW_THREADS ? pool_open(handle) : slot_claim(handle);
-    /* Now, because a post may come from a signal handler, which cannot open it. */
-    if (!error && segment->identity.kind == KIND_SEMAPHORE)
-        error = wake_sem_make(segment, WAKE_SEM_COMMON, &handle->common_wake_sem);
+    if (!error)
+        error = sleep_open(handle);
     if (error)
         return error;
     uint32_t phase = segment->header->phase;
@@ -120,7 +120,7 @@ static void release_slot_and_semaphores(struct shmrw_handle *handle)
     if (handle->pool)
         pool_close(handle);
     slot_release(handle);
-    wakeup_close(handle);
+    sleep_close(handle);
     wake_sem_close(handle->common_wake_sem);
 }
 

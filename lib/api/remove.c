@@ -11,6 +11,7 @@
 
 #include "os/clock.h"
 #include "os/process.h"
+#include "protocol/sleep.h"
 #include "segment/wake_sem.h"
 
 #include <fcntl.h>
@@ -75,6 +76,8 @@ static int remove_exclusively(struct segment *segment, enum removal removal)
         error = check_right_to_remove(&segment->lockfile);
     if (!error)
         error = decide_removal(segment, removal);
+    if (!error && removal == REMOVE_BY_FORCE)
+        sleep_wake_futexes(segment);
     if (!error)
         error = remove_parts(segment);
     if (!error && shm_unlink(segment->lockfile.object) != 0)

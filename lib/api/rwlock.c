@@ -5,6 +5,7 @@
 #include "api/remove.h"
 #include "api/threads.h"
 #include "protocol/queue.h"
+#include "protocol/value_memory.h"
 
 int shmrw_open(shmrw_t **lock, const char *name, int flags, const struct shmrw_options *options)
 {
@@ -14,18 +15,31 @@ int shmrw_open(shmrw_t **lock, const char *name, int flags, const struct shmrw_o
     return open_handle(lock, &request);
 }
 
+/* That needs a hold. If a writer is in the way, its own unlock does it. */
+static void release_kept_memory(shmrw_t *lock)
+{
+    if (!handle_state(lock)->kept.bytes || lock->segment->identity.kind != KIND_LOCK)
+        return;
+    value_memory_disown(lock->segment);
+    if (!value_memory_expired(lock->segment))
+        return;
+    if (rwlock_holder(lock))
+        value_memory_release(lock->segment);
+    else if (acquired(shmrw_tryrdlock(lock)))
+        shmrw_unlock(lock);
+}
+
 int shmrw_close(shmrw_t *lock)
 {
     if (!lock)
         return EINVAL;
-    if (lock->pool) {
-        struct pool_member *own = thread_find_member(lock);
-        if (pool_count_taken(lock) > (own ? 1 : 0))
-            return EBUSY;
-        if (own) {
-            queue_leave(&own->handle);
-            thread_give_back(own);
-        }
+    struct pool_member *own = lock->pool ? thread_find_member(lock) : NULL;
+    if (lock->pool && pool_count_taken(lock) > (own ? 1 : 0))
+        return EBUSY;
+    release_kept_memory(lock);
+    if (own) {
+        queue_leave(&own->handle);
+        thread_give_back(own);
     }
     close_handle(lock);
     return 0;

@@ -1,19 +1,27 @@
 /*
- * The FIFO semaphore. Its waiters queue as writers do, and only the one that holds the lock may
- * take a unit. That one sleeps on the common wake semaphore, which every handle has open: so a post
- * is an addition and a ring, needs no slot, and is safe in a signal handler.
+ * The FIFO semaphore. Its waiters queue for the lock as writers do. Only the one that holds it, the
+ * front waiter, may take a unit. That one sleeps where every handle can wake it without opening
+ * anything, so a post is an addition and a wake-up, needs no slot, and is safe in a signal handler.
  */
 #include "api/open.h"
 #include "api/remove.h"
 #include "api/status.h"
 #include "api/threads.h"
 #include "protocol/queue.h"
+#include "protocol/sleep.h"
 #include "protocol/slot.h"
 #include "protocol/wait.h"
-#include "segment/wake_sem.h"
 
 /* While the waiters ahead collect their units, a call whose time is up looks this often. */
 #define COLLECTION_POLL (200 * MICROSECOND)
+
+/*
+ * The front waiter cannot know who will post. A poster may be killed before it wakes it, the first
+ * with another sem_t finds it on the wake semaphore, and one of release 1 cannot wake it from the
+ * futex. So it sleeps no longer than the maximum, and on the futex it starts from the minimum.
+ */
+#define FRONT_SLEEP_MIN (4 * MILLISECOND)
+#define FRONT_SLEEP_MAX (100 * MILLISECOND)
 
 /* A shmrw_sem_t is a handle under another name, so that the compiler tells it from a lock's. */
 static struct shmrw_handle *sem_handle(shmrw_sem_t *sem)
@@ -61,18 +69,23 @@ static int reach_front(struct shmrw_handle *handle, struct wait *wait)
 }
 
 /*
- * This sets `sem_waiter_asleep` and then reads the count, and a post does the reverse. It is set
- * only for a sleep, or rings that nobody hears would pile up for a later waiter to spin through.
+ * This sets `front_sleeper` and then reads the count, and a post does the reverse. It is set only
+ * around a sleep, or unneeded posts would pile up in the wake semaphore for a later waiter to
+ * drain.
  */
-static void sleep_until_post(struct shmrw_handle *handle, int64_t until)
+static void sleep_until_post(struct shmrw_handle *handle, const struct wait *wait, int64_t now)
 {
-    handle_state(handle)->sem_waiter_asleep = 1;
-    if (!has_unit(handle) && !interrupt_pending(&handle->interrupt))
-        wake_sem_wait(handle->common_wake_sem, until);
-    handle_state(handle)->sem_waiter_asleep = 0;
+    const struct sleep sleep = sleep_prepare_front(handle);
+    const int64_t waited = now - wait->detection.began_at;
+    const int64_t span =
+        sleep.wake_sem ? FRONT_SLEEP_MAX : clock_earlier(FRONT_SLEEP_MIN + waited, FRONT_SLEEP_MAX);
+    if (!has_unit(handle) && !segment_removed(handle->segment) &&
+        !interrupt_pending(&handle->interrupt))
+        sleep_until(&sleep, wait_limit(handle, wait, now + span));
+    handle_state(handle)->front_sleeper = SLEEPER_AWAKE;
 }
 
-static int listen_for_unit(struct shmrw_handle *handle, const struct wait *wait)
+static int await_post(struct shmrw_handle *handle, const struct wait *wait)
 {
     for (;;) {
         if (segment_removed(handle->segment))
@@ -84,11 +97,11 @@ static int listen_for_unit(struct shmrw_handle *handle, const struct wait *wait)
             return ETIMEDOUT;
         if (wait_interrupted(handle, wait))
             return EINTR;
-        sleep_until_post(handle, wait_limit(handle, wait, now + LONGEST_SLEEP));
+        sleep_until_post(handle, wait, now);
     }
 }
 
-/* Nobody else subtracts, so a unit that the front has seen is still there. */
+/* Nobody else subtracts, so a unit that the front waiter has seen is still there. */
 static void take_unit_and_leave(struct shmrw_handle *handle)
 {
     handle_state(handle)->change--;
@@ -102,7 +115,7 @@ static int wait_for_unit(struct shmrw_handle *handle, int64_t timeout)
     int error = reach_front(handle, &wait);
     if (!error) {
         queue_enter(handle, 0);
-        error = listen_for_unit(handle, &wait);
+        error = await_post(handle, &wait);
     }
     if (error)
         queue_give_up(handle);
@@ -179,7 +192,7 @@ int shmrw_sem_post(shmrw_sem_t *sem)
         if (handle->segment->identity.initial + change >= SHMRW_SEM_VALUE_MAX)
             return EOVERFLOW;
     } while (!atomic_compare_exchange_weak(&state->change, &change, change + 1));
-    wakeup_semaphore_front(handle);
+    sleep_wake_front(handle);
     return 0;
 }
 

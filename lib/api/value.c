@@ -42,7 +42,9 @@ int shmrw_load(shmrw_t *lock, void *buffer, size_t room, size_t *size, int64_t t
 
 static int copy_in(shmrw_t *lock, const void *value, size_t size)
 {
-    return segment_removed(lock->segment) ? EIDRM : value_replace(lock->segment, value, size);
+    if (segment_removed(lock->segment))
+        return EIDRM;
+    return value_replace(lock->segment, word_ticket(rwlock_holder(lock)->word), value, size);
 }
 
 int shmrw_store(shmrw_t *lock, const void *value, size_t size, int64_t timeout_ns)

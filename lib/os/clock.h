@@ -35,6 +35,13 @@ static inline int64_t clock_earlier(int64_t a, int64_t b)
     return a < b ? a : b;
 }
 
+/* Whether `then` was less than `span` ago. A damaged time, or another time namespace's, may lie
+ * anywhere. */
+static inline bool clock_within(int64_t span, int64_t then, int64_t now)
+{
+    return then <= now && then > now - span;
+}
+
 static inline struct timespec clock_timespec(int64_t time)
 {
     return (struct timespec){.tv_sec = (time_t)(time / SECOND), .tv_nsec = (long)(time % SECOND)};

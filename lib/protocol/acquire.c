@@ -3,6 +3,7 @@
 #include "os/process.h"
 #include "protocol/convoy.h"
 #include "protocol/slot.h"
+#include "protocol/value_memory.h"
 #include "protocol/wait.h"
 
 static FAST_PATH int join_and_wait(struct shmrw_handle *handle, struct lock_request request,
@@ -77,6 +78,7 @@ FAST_PATH void acquire_release(struct shmrw_handle *handle)
 {
     if (--handle->holds)
         return;
+    value_memory_tidy(handle->segment, handle_state(handle));
     if (handle->loop_timing.since)
         convoy_end_span(&handle->loop_timing);
     queue_leave(handle);

@@ -37,12 +37,6 @@ int64_t detection_next_probe(const struct detection *detection, const struct vie
            (detection_sleeps_long(detection, view) ? long_sleep : PROBE_INTERVAL);
 }
 
-/* A time from damaged bytes, or from another time namespace, may lie anywhere. */
-static bool within(int64_t span, int64_t then, int64_t now)
-{
-    return then <= now && then > now - span;
-}
-
 static bool clear_if_dead(struct shmrw_handle *handle, struct observed other)
 {
     return other.word && slot_recover(handle, other.index) == OWNER_CLEARED;
@@ -62,8 +56,8 @@ static void sweep_if_due(struct shmrw_handle *handle, int64_t now)
     struct state *state = handle_state(handle);
     state->probed_at = now;
     const unsigned high_water = segment_high_water(handle->segment);
-    if (within(LONGEST_SLEEP, state->swept_at, now) ||
-        within(high_water * PROBE_INTERVAL, state->swept_at, now))
+    if (clock_within(LONGEST_SLEEP, state->swept_at, now) ||
+        clock_within(high_water * PROBE_INTERVAL, state->swept_at, now))
         return;
     for (unsigned i = 0; i < high_water; i++)
         clear_if_dead(handle, (struct observed){i, handle_slot(handle, i)->word});
@@ -75,7 +69,7 @@ void detection_probe(struct shmrw_handle *handle, struct detection *detection,
 {
     struct state *state = handle_state(handle);
     const bool first = !view->predecessor.word;
-    if ((first || !within(PROBER_TIMEOUT, state->probed_at, now)) &&
+    if ((first || !clock_within(PROBER_TIMEOUT, state->probed_at, now)) &&
         (clear_dead_blocker(handle, detection, view) || clear_if_dead(handle, view->predecessor))) {
         state->swept_at = 0; /* deaths come in crowds, and their delays must not add up */
         return;

@@ -45,7 +45,7 @@ struct shmrw_handle {
     sem_t *_Atomic own_wake_sem;
     sem_t *common_wake_sem;           /* semaphores only */
     struct known_wake_sem *wake_sems; /* of the other slots, by index; NULL until needed */
-    unsigned wake_sems_open;
+    int64_t crowd_seen_at;            /* or 0 */
 };
 
 /* False in the child of a fork, until the handle claims a slot there. */

@@ -1,8 +1,8 @@
 #include "protocol/handle_pool.h"
 
 #include "os/process.h"
+#include "protocol/sleep.h"
 #include "protocol/slot.h"
-#include "protocol/wakeup.h"
 
 #include <stdlib.h>
 
@@ -49,7 +49,7 @@ static int add_member(struct shmrw_handle *front, unsigned *hint, struct pool_me
         }
     }
     slot_release(&member->handle);
-    wakeup_close(&member->handle);
+    sleep_close(&member->handle);
     free(member);
     return error ? error : EUSERS;
 }
@@ -194,7 +194,7 @@ void pool_close(struct shmrw_handle *front)
         while (member_state(member->use) != MEMBER_FREE)
             clock_pause(GRACE_POLL);
         slot_release(&member->handle);
-        wakeup_close(&member->handle);
+        sleep_close(&member->handle);
         free(member);
     }
     free(front->pool);

@@ -2,8 +2,8 @@
 
 #include "protocol/change.h"
 #include "protocol/handle_pool.h"
+#include "protocol/sleep.h"
 #include "protocol/slot.h"
-#include "protocol/wakeup.h"
 
 #include <unistd.h>
 
@@ -43,11 +43,11 @@ void interrupt_issue(struct shmrw_handle *handle)
     /* A waiter says that it will sleep and then reads the count, so one of us sees the other. */
     interrupts->issued++;
     if (handle->pool)
-        pool_for_each(handle->pool, wakeup_interrupt);
+        pool_for_each(handle->pool, sleep_wake_self);
     else
-        wakeup_interrupt(handle);
+        sleep_wake_self(handle);
     if (handle->segment->identity.kind == KIND_SEMAPHORE)
-        wakeup_semaphore_front(handle);
+        sleep_wake_front(handle);
     else
         change_announce(handle_state(handle));
 

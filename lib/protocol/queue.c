@@ -42,7 +42,7 @@
 
 static inline uint64_t make_word(uint64_t ticket, bool reader, enum stage stage)
 {
-    return ticket << WORD_TICKET_SHIFT | (reader ? WORD_READER : 0) | stage;
+    return ticket << WORD_TICKET_SHIFT | (reader ? WORD_READER : 0) | WORD_KNOWS_FUTEX | stage;
 }
 
 static inline uint64_t with_stage(uint64_t word, enum stage stage)

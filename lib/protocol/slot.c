@@ -2,6 +2,7 @@
 
 #include "os/process.h"
 #include "protocol/queue.h"
+#include "protocol/sleep.h"
 #include "protocol/value_store.h"
 
 #include <sched.h>
@@ -133,7 +134,7 @@ int slot_claim(struct shmrw_handle *handle)
     if (error)
         return error;
 
-    wakeup_close(handle); /* after a fork, the wake semaphore is the parent's */
+    sleep_close(handle); /* after a fork, the wake semaphore is the parent's */
     raise_high_water(handle_state(handle), handle->index);
     recovery_clear_slot(handle, handle->index);
     handle->slot = handle_slot(handle, handle->index);

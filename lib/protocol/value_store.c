@@ -1,58 +1,28 @@
 /*
- * A store copies into the spare area, commits with one word, and then copies into place. Killed
- * before the commit, it has changed nothing; after it, its adopter does the second copy again.
- * Flipping between two areas would save a copy, but shmrw_data promises one address.
+ * A store copies the new value into the spare area, commits by writing one word, and then copies it
+ * into place. If it is killed before the commit, it has changed nothing. If it is killed after, the
+ * recovering process repeats the second copy. Switching between two areas would save a copy, but
+ * shmrw_data promises one address.
  */
 #include "protocol/value_store.h"
 
 #include "os/process.h"
+#include "protocol/value_memory.h"
 
+#include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <unistd.h>
 
-/* Up to this much of each area keeps its memory, so that small stores make no system call. */
-#define KEPT_BYTES ((size_t)32 * 1024)
+/* A copy within the lock file goes through a buffer of this size. */
+#define COPY_CHUNK ((size_t)256 * 1024)
+
+static size_t spare_offset(const struct segment *segment)
+{
+    return segment->value_offset + segment->area_size;
+}
 
 static unsigned char *spare_bytes(const struct segment *segment)
 {
     return value_bytes(segment) + segment->area_size;
-}
-
-/* Gives back the whole pages of an area that lie beyond its first `keep` bytes. */
-static void release_tail(const struct segment *segment, size_t area_offset, size_t keep)
-{
-    const size_t page = (size_t)sysconf(_SC_PAGESIZE);
-    const size_t from = (area_offset + keep + page - 1) / page * page;
-    const size_t to = (area_offset + segment->area_size) / page * page;
-    if (from < to)
-        madvise((unsigned char *)segment->shared + from, to - from, MADV_REMOVE);
-}
-
-static void release_unused(const struct segment *segment)
-{
-    const size_t length = value_length(segment);
-    release_tail(segment, segment->value_offset, length > KEPT_BYTES ? length : KEPT_BYTES);
-    release_tail(segment, segment->value_offset + segment->area_size, KEPT_BYTES);
-}
-
-/* A System V segment was accounted for when it was made. */
-static int allocate_areas(struct segment *segment, size_t size)
-{
-    struct state *state = &segment->shared->state;
-    if (segment->identity.backend == BACKEND_SYSV || size <= state->allocated)
-        return 0;
-    const int cancel = cancel_disable();
-    int error = lockfile_allocate(&segment->lockfile, segment->value_offset, size);
-    if (!error)
-        error =
-            lockfile_allocate(&segment->lockfile, segment->value_offset + segment->area_size, size);
-    cancel_restore(cancel);
-    if (error)
-        release_unused(segment);
-    else
-        state->allocated = (uint32_t)(size < KEPT_BYTES ? size : KEPT_BYTES);
-    return error;
 }
 
 /*
@@ -64,39 +34,71 @@ static void in_this_order(void)
     atomic_signal_fence(memory_order_seq_cst);
 }
 
-static void install_spare(const struct segment *segment, size_t size)
+/* These two return false if they fail for any reason. The caller then copies through memory. */
+
+SLOW_PATH static bool fill_spare_through_file(struct segment *segment, const void *bytes,
+                                              size_t size)
+{
+    const int cancel = cancel_disable();
+    const int error = lockfile_write(&segment->lockfile, spare_offset(segment), bytes, size);
+    cancel_restore(cancel);
+    return !error;
+}
+
+SLOW_PATH static bool copy_spare_through_file(struct segment *segment, size_t size)
+{
+    const int cancel = cancel_disable();
+    void *buffer = malloc(COPY_CHUNK);
+    int error = buffer ? 0 : ENOMEM;
+    for (size_t done = 0; !error && done < size; done += COPY_CHUNK) {
+        const size_t chunk = size - done < COPY_CHUNK ? size - done : COPY_CHUNK;
+        error = lockfile_read(&segment->lockfile, spare_offset(segment) + done, buffer, chunk);
+        if (!error)
+            error = lockfile_write(&segment->lockfile, segment->value_offset + done, buffer, chunk);
+    }
+    free(buffer);
+    cancel_restore(cancel);
+    return !error;
+}
+
+/* The last step of a store, once the new value is in place. */
+static void complete_store(const struct segment *segment, size_t size)
 {
     struct state *state = &segment->shared->state;
-    memcpy(value_bytes(segment), spare_bytes(segment), size);
     in_this_order();
     state->change = size - segment->identity.initial;
     state->marked = 0;
     state->committed = 0;
 }
 
-int value_replace(struct segment *segment, const void *bytes, size_t size)
+int value_replace(struct segment *segment, uint64_t ticket, const void *bytes, size_t size)
 {
-    const int error = allocate_areas(segment, size);
+    struct store_plan plan;
+    const int error = value_memory_prepare(segment, ticket, size, &plan);
     if (error)
         return error;
-    const bool large = size > KEPT_BYTES || value_length(segment) > KEPT_BYTES;
-    if (size > 0)
+    const bool large = size > SMALL_VALUE || value_length(segment) > SMALL_VALUE;
+    if (size > 0 && !(plan.through_file && fill_spare_through_file(segment, bytes, size)))
         memmove(spare_bytes(segment), bytes, size);
     in_this_order();
     segment->shared->state.committed = (uint64_t)size + 1;
     in_this_order();
-    install_spare(segment, size);
+    if (!(plan.through_file && copy_spare_through_file(segment, size)))
+        memcpy(value_bytes(segment), spare_bytes(segment), size);
+    complete_store(segment, size);
     if (large)
-        release_unused(segment);
+        value_memory_finish(segment, &plan);
     return 0;
 }
 
 void value_recover(const struct segment *segment)
 {
     const uint64_t committed = segment->shared->state.committed;
-    if (committed > 0 && committed - 1 <= segment->identity.capacity)
-        install_spare(segment, (size_t)(committed - 1));
-    release_unused(segment);
+    if (committed > 0 && committed - 1 <= segment->identity.capacity) {
+        memcpy(value_bytes(segment), spare_bytes(segment), (size_t)(committed - 1));
+        complete_store(segment, (size_t)(committed - 1));
+    }
+    value_memory_release(segment);
 }
 
 void value_mark(const struct segment *segment, const struct process_info *writer)

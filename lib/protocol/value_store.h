@@ -1,4 +1,4 @@
-/* The bytes that a lock guards. Whoever changes them holds the write lock, or has adopted it. */
+/* The bytes that a lock guards. Only a writer, or whoever recovers a dead one, changes them. */
 #ifndef SHMRW_VALUE_STORE_H
 #define SHMRW_VALUE_STORE_H
 
@@ -15,8 +15,9 @@ static inline size_t value_length(const struct segment *segment)
     return (size_t)(length < segment->identity.capacity ? length : segment->identity.capacity);
 }
 
-/* Replaces the value with one that fits the capacity, and clears the mark. */
-INTERNAL int value_replace(struct segment *segment, const void *bytes, size_t size);
+/* Stores a value that fits the capacity, and clears the mark. `ticket` is the hold's. */
+INTERNAL int value_replace(struct segment *segment, uint64_t ticket, const void *bytes,
+                           size_t size);
 
 /* Finishes or discards the store of a writer that died. It can be repeated. */
 INTERNAL void value_recover(const struct segment *segment);

@@ -1,7 +1,8 @@
 /*
- * Sleeping until another slot does something, and waking those who do.
+ * Who wakes whom: a waiter subscribes to an event of another slot, whose owner announces it.
+ * sleep.h has the sleeping itself.
  *
- * A sleeper names the slot in its `awaits`, raises that slot's `awaited`, and then reads the slot's
+ * A sleeper names the slot in its `awaits`, sets that slot's `awaited`, and then reads the slot's
  * word once more. The slot's owner changes its word and then reads `awaited`. All of these are
  * sequentially consistent, so at least one of the two sees the other and no wake-up is lost.
  */
@@ -24,12 +25,6 @@ struct observed {
 INTERNAL void wakeup_sleep(struct shmrw_handle *handle, const struct observed *awaited,
                            int64_t until);
 
-/* Ends the handle's sleep in wakeup_sleep, from any thread. Async-signal-safe. */
-INTERNAL void wakeup_interrupt(struct shmrw_handle *handle);
-
-/* Wakes the first waiter of a FIFO semaphore, if it sleeps. Async-signal-safe. */
-INTERNAL void wakeup_semaphore_front(const struct shmrw_handle *handle);
-
 INTERNAL void wakeup_wake_awaiting(struct shmrw_handle *handle, unsigned index, enum event event);
 
 /* Call after changing a slot's word. */
@@ -38,8 +33,5 @@ static inline void wakeup_announce(struct shmrw_handle *handle, unsigned index, 
     if (handle_slot(handle, index)->awaited[event])
         wakeup_wake_awaiting(handle, index, event);
 }
-
-/* Closes the handle's own wake semaphore and those that it opened to wake others. */
-INTERNAL void wakeup_close(struct shmrw_handle *handle);
 
 #endif

@@ -23,13 +23,19 @@
 #define LAYOUT_FORMAT 1
 #define LAYOUT_PAGE   4096 /* the format's unit of padding, whatever the machine's page */
 
-/* Which C library's sem_t the waiters sleep on, and for which size of word. */
+/* Whose sem_t the wake semaphores hold: the C library, the size of a word, and that of sem_t. */
+enum libc { LIBC_GLIBC = 1, LIBC_MUSL = 2 };
 #ifdef __GLIBC__
-#define LAYOUT_LIBC 1U
+#define LAYOUT_LIBC ((uint32_t)LIBC_GLIBC)
 #else
-#define LAYOUT_LIBC 2U
+#define LAYOUT_LIBC ((uint32_t)LIBC_MUSL)
 #endif
 #define LAYOUT_SEM_ABI (LAYOUT_LIBC << 16 | (uint32_t)sizeof(long) << 8 | (uint32_t)sizeof(sem_t))
+
+static inline uint32_t sem_abi_libc(uint32_t sem_abi)
+{
+    return sem_abi >> 16;
+}
 
 enum kind { KIND_LOCK = 1, KIND_SEMAPHORE = 2 };
 enum backend { BACKEND_POSIX = 1, BACKEND_SYSV = 2 };
@@ -70,6 +76,21 @@ struct process_info {
     char command[16];
 };
 
+/* Memory of the two areas that is kept between large stores. See value_memory.c. */
+struct kept_memory {
+    _Atomic uint64_t bytes;  /* up to this much of each area may have memory; 0 if none is kept */
+    _Atomic uint64_t backed; /* this much certainly has, while `stamp` is up to date */
+    _Atomic uint64_t stamp;
+    _Atomic int64_t used_at; /* by the coarse monotonic clock */
+};
+
+/* How a waiter sleeps. The word that holds this is also its futex. See sleep.h. */
+enum sleeper { SLEEPER_AWAKE, SLEEPER_ON_SEMAPHORE, SLEEPER_ON_FUTEX };
+
+/* Why waiters should sleep on futexes. */
+#define FUTEX_FOR_NO_ACCESS 0x1U /* a process could not open a wake semaphore */
+#define FUTEX_FOR_OTHER_ABI 0x2U /* a process has another sem_t than the lock's creator */
+
 struct state {
     /* The first cache line is all that an acquisition reads, up to 320 slots. See queue.c. */
     _Atomic uint64_t last_ticket;                   /* the last ticket that a writer drew */
@@ -78,14 +99,15 @@ struct state {
     _Atomic uint32_t high_water;                    /* no slot from here on was ever claimed */
     _Atomic uint64_t readers[SHMRW_SLOTS_MAX / 64]; /* hint: slots that may be reading */
     _Atomic uint32_t watchers; /* futex of shmrw_wait_change; odd while somebody may sleep on it */
-    uint32_t spare_hot[25];
+    _Atomic uint32_t futex_reasons; /* hint: a set of FUTEX_FOR_ flags */
+    struct kept_memory kept;
+    uint32_t spare_hot[16];
 
     _Atomic uint64_t change;     /* added to identity.initial, gives the length or the count */
     _Atomic uint64_t committed;  /* 1 + the length of a value in the spare area that must go in */
     _Atomic uint64_t recoveries; /* dead holders and waiters cleared */
     _Atomic uint32_t allocated;  /* bytes of both the value and the spare area that have memory */
-    _Atomic uint32_t
-        sem_waiter_asleep; /* hint: a semaphore's first waiter sleeps on the wake semaphore */
+    _Atomic uint32_t front_sleeper;  /* enum sleeper, of a FIFO semaphore's front waiter */
     struct process_info dead_writer; /* who left the mark */
     _Atomic int64_t probed_at; /* hint: when the first waiter last probed; see death_detection.c */
     _Atomic int64_t swept_at;  /* hint: when it last probed the whole queue */
@@ -112,7 +134,7 @@ struct slot {
     _Atomic uint32_t waited_ms; /* how long it waited, if the word says WORD_WAITED */
     _Atomic uint32_t sem_token; /* random part of its semaphore's name; 0 before the first sleep */
     _Atomic uint32_t share_token; /* random, if a tool has lent the hold to a command */
-    uint32_t spare;
+    _Atomic uint32_t sleeper;     /* enum sleeper; stale unless the word has WORD_KNOWS_FUTEX */
     struct process_info owner;
 };
 
@@ -123,7 +145,7 @@ struct shared {
 };
 
 /*
- * A slot's word, from the top: 58 bits of ticket, WORD_READER, a spare bit, two flags and the
+ * A slot's word, from the top: 58 bits of ticket, WORD_READER, three flags and the
  * stage. Ticket and WORD_READER together are its place. At 10^8 writes a second the tickets last
  * for ninety years.
  */
@@ -132,6 +154,7 @@ enum stage { STAGE_IDLE, STAGE_ARRIVING, STAGE_WAITING, STAGE_HOLDING };
 #define WORD_STAGE         UINT64_C(0x03)
 #define WORD_MARK_ON_DEATH UINT64_C(0x04) /* a holder whose death leaves the mark */
 #define WORD_WAITED        UINT64_C(0x08) /* a holder that had to wait */
+#define WORD_KNOWS_FUTEX   UINT64_C(0x10) /* its owner is newer than release 1 */
 #define WORD_READER        UINT64_C(0x20)
 #define WORD_PLACE_SHIFT   5
 #define WORD_TICKET_SHIFT  6
@@ -188,11 +211,13 @@ FIXED_OFFSET(state, marked, 16);
 FIXED_OFFSET(state, high_water, 20);
 FIXED_OFFSET(state, readers, 24);
 FIXED_OFFSET(state, watchers, 536);
+FIXED_OFFSET(state, futex_reasons, 540);
+FIXED_OFFSET(state, kept, 544);
 FIXED_OFFSET(state, change, 640);
 FIXED_OFFSET(state, committed, 648);
 FIXED_OFFSET(state, recoveries, 656);
 FIXED_OFFSET(state, allocated, 664);
-FIXED_OFFSET(state, sem_waiter_asleep, 668);
+FIXED_OFFSET(state, front_sleeper, 668);
 FIXED_OFFSET(state, dead_writer, 672);
 FIXED_OFFSET(state, probed_at, 696);
 FIXED_OFFSET(state, swept_at, 704);
@@ -203,6 +228,7 @@ FIXED_OFFSET(slot, since, 16);
 FIXED_OFFSET(slot, waited_ms, 24);
 FIXED_OFFSET(slot, sem_token, 28);
 FIXED_OFFSET(slot, share_token, 32);
+FIXED_OFFSET(slot, sleeper, 36);
 FIXED_OFFSET(slot, owner, 40);
 FIXED_OFFSET(shared, state, 128);
 FIXED_OFFSET(shared, slots, 1024);

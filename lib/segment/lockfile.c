@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -121,6 +122,37 @@ int lockfile_allocate(struct lockfile *lockfile, uint64_t offset, uint64_t size)
     int error = mend_descriptor(lockfile);
     if (!error)
         error = shm_file_allocate(lockfile->fd, offset, size);
+    fork_guard_leave();
+    return error;
+}
+
+static int whole_transfer(ssize_t done, size_t size)
+{
+    if (done < 0)
+        return last_error();
+    return (size_t)done == size ? 0 : EIO;
+}
+
+int lockfile_write(struct lockfile *lockfile, uint64_t offset, const void *bytes, size_t size)
+{
+    /* A write past RLIMIT_FSIZE raises SIGXFSZ, even where the file does not grow. */
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_FSIZE, &limit) != 0 || offset + size > limit.rlim_cur)
+        return EFBIG;
+    fork_guard_enter();
+    int error = mend_descriptor(lockfile);
+    if (!error)
+        error = whole_transfer(pwrite(lockfile->fd, bytes, size, (off_t)offset), size);
+    fork_guard_leave();
+    return error;
+}
+
+int lockfile_read(struct lockfile *lockfile, uint64_t offset, void *bytes, size_t size)
+{
+    fork_guard_enter();
+    int error = mend_descriptor(lockfile);
+    if (!error)
+        error = whole_transfer(pread(lockfile->fd, bytes, size, (off_t)offset), size);
     fork_guard_leave();
     return error;
 }

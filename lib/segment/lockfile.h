@@ -37,6 +37,11 @@ INTERNAL int lockfile_check_name(struct lockfile *lockfile);
 /* Gives memory to a range of the lock file. */
 INTERNAL int lockfile_allocate(struct lockfile *lockfile, uint64_t offset, uint64_t size);
 
+/* These copy into and out of a range that has memory. After an error, part of it may be copied. */
+INTERNAL int lockfile_write(struct lockfile *lockfile, uint64_t offset, const void *bytes,
+                            size_t size);
+INTERNAL int lockfile_read(struct lockfile *lockfile, uint64_t offset, void *bytes, size_t size);
+
 /* Whether any of `count` bytes is locked: 0 if none, EBUSY if so, or why it cannot be told. */
 INTERNAL int lockfile_test_bytes(struct lockfile *lockfile, unsigned first, unsigned count);
 

@@ -8,20 +8,20 @@
 #include <unistd.h>
 
 /* Leaves room for two areas and the slots in a ptrdiff_t. */
-#define CAPACITY_MAX ((uint64_t)PTRDIFF_MAX / 2 - (UINT64_C(1) << 20))
+#define CAPACITY_WITHIN(limit) ((uint64_t)(limit) / 2 - (UINT64_C(1) << 20))
 
 static size_t whole_pages(size_t size)
 {
     return (size + LAYOUT_PAGE - 1) / LAYOUT_PAGE * LAYOUT_PAGE;
 }
 
-static bool in_range(const struct identity *identity)
+static bool in_range(const struct identity *identity, uint64_t capacity_max)
 {
     const bool lock = identity->kind == KIND_LOCK;
     return (lock || identity->kind == KIND_SEMAPHORE) &&
            (identity->backend == BACKEND_POSIX || identity->backend == BACKEND_SYSV) &&
            identity->slots >= 1 && identity->slots <= SHMRW_SLOTS_MAX &&
-           identity->capacity <= (lock ? CAPACITY_MAX : 0) &&
+           identity->capacity <= (lock ? capacity_max : 0) &&
            identity->initial <= (lock ? identity->capacity : SHMRW_SEM_VALUE_MAX);
 }
 
@@ -53,7 +53,8 @@ static int complete_identity(struct identity *identity)
 
 int segment_create(const char *object, struct identity *identity, const struct ownership *ownership)
 {
-    const int error = in_range(identity) ? complete_identity(identity) : EINVAL;
+    const int error =
+        in_range(identity, CAPACITY_WITHIN(PTRDIFF_MAX)) ? complete_identity(identity) : EINVAL;
     if (error)
         return error;
     struct segment plan = {.identity = *identity};
@@ -81,12 +82,16 @@ static int read_header(struct segment *segment)
         return last_error();
     const struct identity *identity = &header.identity;
     const uint32_t phase = header.phase & ~PHASE_REMOVAL_PENDING;
+    const uint32_t libc = sem_abi_libc(identity->sem_abi);
     if (got != sizeof header || memcmp(identity->magic, LAYOUT_MAGIC, sizeof LAYOUT_MAGIC) != 0 ||
-        identity->format != LAYOUT_FORMAT || identity->sem_abi != LAYOUT_SEM_ABI ||
-        !in_range(identity) || identity->id == 0 || phase < PHASE_NEW || phase > PHASE_REMOVED)
+        identity->format != LAYOUT_FORMAT || (libc != LIBC_GLIBC && libc != LIBC_MUSL) ||
+        !in_range(identity, CAPACITY_WITHIN(INT64_MAX)) || identity->id == 0 || phase < PHASE_NEW ||
+        phase > PHASE_REMOVED)
         return EPROTO;
     if (identity->backend == BACKEND_SYSV && identity->key == IPC_PRIVATE)
         return EPROTO;
+    if (!in_range(identity, CAPACITY_WITHIN(PTRDIFF_MAX)))
+        return ENOMEM; /* a sound lock, but too large for a 32-bit process */
     segment->identity = *identity;
     measure(segment);
     return segment->lockfile.size < lockfile_size(segment) ? EPROTO : 0;
@@ -105,6 +110,7 @@ static void *map(const struct segment *segment, size_t size, int flags)
 int segment_open(struct segment *segment, const char *object, bool writable)
 {
     segment->shared = NULL;
+    segment->stores = (struct store_history){0};
     int error = lockfile_open(&segment->lockfile, object, writable);
     if (error)
         return error;

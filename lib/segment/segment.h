@@ -5,6 +5,14 @@
 #include "segment/lockfile.h"
 #include "segment/sysv.h"
 
+/* What value_memory.c remembers of the large stores through one mapping. The write lock guards it.
+ */
+struct store_history {
+    int64_t stored_at; /* when the last one ended, or 0 */
+    size_t size;       /* of that one */
+    size_t mapped;     /* bytes of kept memory that it has faulted in */
+};
+
 struct segment {
     struct shared *shared;    /* NULL until segment_attach */
     struct header *header;    /* in the lock file */
@@ -13,6 +21,7 @@ struct segment {
     size_t value_offset;
     size_t area_size; /* of the value's area, and of the spare one after it */
     struct lockfile lockfile;
+    struct store_history stores;
 };
 
 /* The caller fills in kind, backend, slots, capacity and initial; this fills in the rest. */

@@ -1,3 +1,10 @@
+/*
+ * In glibc and musl alike, a named semaphore is a file in /dev/shm that holds a process-shared
+ * sem_t, and sem_open maps it. This file does the same by hand, because sem_open allocates and
+ * takes a lock that fork does not reset, and musl's fails after 256 semaphores. With O_CREAT it
+ * would also use a temporary name, which a kill leaves behind, and apply the umask, which shuts
+ * other users out.
+ */
 #include "segment/wake_sem.h"
 
 #include "os/clock.h"
@@ -9,74 +16,86 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
-/* What the C library puts before a semaphore's name to get that of its file. */
-#ifdef __GLIBC__
-#define WAKE_SEM_FILE_PREFIX "sem."
-#else
-#define WAKE_SEM_FILE_PREFIX ""
-#endif
-
-#define WAKE_SEM_STEM      "shmrw-%016" PRIx64 "-"
+#define WAKE_SEM_STEM      "%sshmrw-%016" PRIx64 "-"
 #define WAKE_SEM_NAME_SIZE 64
 
-#define PAUSE_WITHOUT_WAKE_SEM (4 * MILLISECOND)
+/* If waiting on a semaphore fails, as when it is damaged, the sleeper polls this often. */
+#define POLL_AFTER_FAILURE (4 * MILLISECOND)
 
-static void name_wake_sem(char name[WAKE_SEM_NAME_SIZE], const char *prefix, uint64_t id,
-                          uint32_t token)
+/* What the creator's C library puts before a semaphore's name to get that of its file. */
+static const char *file_prefix(const struct segment *segment)
 {
-    (void)snprintf(name, WAKE_SEM_NAME_SIZE, "%s" WAKE_SEM_STEM "%08" PRIx32, prefix, id, token);
+    return sem_abi_libc(segment->identity.sem_abi) == LIBC_GLIBC ? "sem." : "";
 }
 
-/* Under the guard, since glibc's sem_open and sem_close take a lock that fork does not reset. */
+/* The name of its file, as shm_open takes it. */
+static void name_wake_sem(char name[WAKE_SEM_NAME_SIZE], const struct segment *segment,
+                          uint32_t token)
+{
+    (void)snprintf(name, WAKE_SEM_NAME_SIZE, "/" WAKE_SEM_STEM "%08" PRIx32, file_prefix(segment),
+                   segment->identity.id, token);
+}
+
+/* Anybody can create a file under such a name, and touching an empty one would raise SIGBUS. */
+static int map_wake_sem(int fd, sem_t **wake_sem)
+{
+    struct stat file;
+    if (fstat(fd, &file) != 0)
+        return last_error();
+    if (!S_ISREG(file.st_mode) || file.st_size < (off_t)sizeof(sem_t))
+        return EPROTO;
+    void *mapping = mmap(NULL, sizeof(sem_t), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    if (mapping == MAP_FAILED)
+        return last_error();
+    *wake_sem = mapping;
+    return 0;
+}
+
 int wake_sem_open(const struct segment *segment, uint32_t token, sem_t **wake_sem)
 {
     char name[WAKE_SEM_NAME_SIZE];
-    name_wake_sem(name, "/", segment->identity.id, token);
+    name_wake_sem(name, segment, token);
+    *wake_sem = NULL;
     unsigned reserved = 0;
     fork_guard_enter();
     int error = shm_file_reserve_stdio(&reserved);
-    /* Older glibc does not add O_CLOEXEC to its brief descriptor, but it passes ours on. */
-    sem_t *opened = error ? SEM_FAILED : sem_open(name, O_CLOEXEC);
-    if (!error && opened == SEM_FAILED)
-        error = last_error();
+    if (!error) {
+        const int fd = shm_open(name, O_RDWR | O_NONBLOCK, 0);
+        error = fd < 0 ? last_error() : map_wake_sem(fd, wake_sem);
+        if (fd >= 0)
+            close(fd);
+    }
     shm_file_release_stdio(reserved);
     fork_guard_leave();
-    *wake_sem = error ? NULL : opened;
     return error;
 }
 
 void wake_sem_close(sem_t *wake_sem)
 {
-    if (!wake_sem)
-        return;
-    fork_guard_enter();
-    sem_close(wake_sem);
-    fork_guard_leave();
+    if (wake_sem)
+        munmap(wake_sem, sizeof *wake_sem);
 }
 
-/*
- * In glibc and musl alike, a named semaphore is a file that holds a process-shared sem_t. Given
- * O_CREAT, sem_open would make it under a temporary name, which a kill leaves behind, and with the
- * umask applied, which shuts other users out.
- */
 static int create_wake_sem_file(const struct segment *segment, uint32_t token)
 {
-    sem_t silent;
-    memset(&silent, 0, sizeof silent);
-    if (sem_init(&silent, 1, 0) != 0)
+    sem_t initial;
+    memset(&initial, 0, sizeof initial);
+    if (sem_init(&initial, 1, 0) != 0)
         return last_error();
     const struct new_file new_file = {
-        .head = &silent,
-        .head_size = sizeof silent,
-        .allocated = sizeof silent,
-        .size = sizeof silent,
+        .head = &initial,
+        .head_size = sizeof initial,
+        .allocated = sizeof initial,
+        .size = sizeof initial,
         .ownership = segment->lockfile.ownership,
         .best_effort = true,
     };
     char file[WAKE_SEM_NAME_SIZE];
-    name_wake_sem(file, "/" WAKE_SEM_FILE_PREFIX, segment->identity.id, token);
+    name_wake_sem(file, segment, token);
     const int error = shm_file_create(file, &new_file);
     return error == EEXIST ? 0 : error;
 }
@@ -109,49 +128,45 @@ static bool sleep_by_best_clock(sem_t *wake_sem, int64_t until)
 #endif
 }
 
-bool wake_sem_wait(sem_t *wake_sem, int64_t until)
+void wake_sem_wait(sem_t *wake_sem, int64_t until)
 {
-    if (wake_sem && sleep_by_best_clock(wake_sem, until))
-        return true;
-    if (!wake_sem || (errno != ETIMEDOUT && errno != EINTR)) {
-        const int64_t left = until - clock_now();
-        if (left > 0)
-            clock_pause(clock_earlier(left, PAUSE_WITHOUT_WAKE_SEM));
-    }
-    return false;
+    if (sleep_by_best_clock(wake_sem, until) || errno == ETIMEDOUT || errno == EINTR)
+        return;
+    const int64_t left = until - clock_now();
+    if (left > 0)
+        clock_pause(clock_earlier(left, POLL_AFTER_FAILURE));
 }
 
-/* Anybody can plant a file under such a name, and to ring an empty one would raise SIGBUS. */
-static bool safe_to_post(const struct segment *segment, uint32_t token)
+/* A file that some other user has put there could be truncated under the mapping. */
+static bool safe_to_post(const struct segment *segment, const char *name)
 {
-    char path[WAKE_SEM_NAME_SIZE];
-    name_wake_sem(path, SHMRW_DIRECTORY "/" WAKE_SEM_FILE_PREFIX, segment->identity.id, token);
+    char path[sizeof SHMRW_DIRECTORY + WAKE_SEM_NAME_SIZE];
+    (void)snprintf(path, sizeof path, SHMRW_DIRECTORY "%s", name);
     struct stat file;
-    return lstat(path, &file) == 0 && file.st_size >= (off_t)sizeof(sem_t) &&
+    return wake_sem_usable(segment) && lstat(path, &file) == 0 &&
            shm_file_same_writers(&(struct ownership){file.st_uid, file.st_gid, file.st_mode},
                                  &segment->lockfile.ownership);
 }
 
 static int remove_wake_sem(const struct segment *segment, uint32_t token)
 {
+    char name[WAKE_SEM_NAME_SIZE];
+    name_wake_sem(name, segment, token);
     sem_t *wake_sem = NULL;
-    if (safe_to_post(segment, token) && !wake_sem_open(segment, token, &wake_sem))
+    if (safe_to_post(segment, name) && !wake_sem_open(segment, token, &wake_sem))
         sem_post(wake_sem);
     wake_sem_close(wake_sem);
-    char name[WAKE_SEM_NAME_SIZE];
-    name_wake_sem(name, "/", segment->identity.id, token);
-    /* The directory is sticky, so another user's wake semaphore stays. Nothing will use its name
-     * again. */
-    if (sem_unlink(name) == 0 || errno == ENOENT || errno == EACCES || errno == EPERM)
+    /* The directory is sticky, so another user's file stays. Nothing will use its name again. */
+    if (shm_unlink(name) == 0 || errno == ENOENT || errno == EACCES || errno == EPERM)
         return 0;
     return last_error();
 }
 
-/* Goes by the directory and not by the slots, which may be damaged or gone. */
+/* It lists the directory, because the slots that hold the tokens may be damaged or gone. */
 int wake_sem_remove_all(const struct segment *segment)
 {
     char stem[WAKE_SEM_NAME_SIZE];
-    (void)snprintf(stem, sizeof stem, WAKE_SEM_FILE_PREFIX WAKE_SEM_STEM, segment->identity.id);
+    (void)snprintf(stem, sizeof stem, WAKE_SEM_STEM, file_prefix(segment), segment->identity.id);
     DIR *directory = opendir(SHMRW_DIRECTORY);
     if (!directory)
         return last_error();

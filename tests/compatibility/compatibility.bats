@@ -34,26 +34,24 @@ build_with() {
     done
 }
 
-# The two builds share a lock if their sem_t is the same, and otherwise refuse each other's.
+# The two builds share a lock, whichever of them created it.
 check_against_this_build() {
-    local expected=refused
-    [[ $(./peer print_abi) != "$(peer print_abi)" ]] || expected=excluded
     export KIND
     for KIND in posix sysv; do
-        [[ $(GUEST=./peer peer host) == "$expected" ]]
-        [[ $(GUEST=peer ./peer host) == "$expected" ]]
+        [[ $(GUEST=./peer peer host) == excluded ]]
+        [[ $(GUEST=peer ./peer host) == excluded ]]
         ./format lock_in_use <"$ROOT/tests/compatibility/format-1/lock.txt"
     done
 }
 
 # bats test_tags=once
-@test "glibc and musl programs on one lock work together or give EPROTO" {
+@test "glibc and musl programs share a lock" {
     if [[ $(peer print_abi) == musl* ]]; then build_with gcc; else build_with musl-gcc; fi
     check_against_this_build
 }
 
 # bats test_tags=once:sysv
-@test "32- and 64-bit programs on one lock work together or give EPROTO, after 2038 too" {
+@test "32- and 64-bit programs share a lock, after 2038 too" {
     build_with i686-linux-gnu-gcc qemu-i386 # not every x86 kernel runs 32-bit programs
     check_against_this_build
     ./format new_lock <"$ROOT/tests/compatibility/format-1/lock.txt"

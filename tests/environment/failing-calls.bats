@@ -48,7 +48,7 @@ libc_calls() {
     local infallible=(
         clock_gettime dso_handle errno_location geteuid getpid memcmp memcpy memmove memset munmap
         pthread_atfork pthread_equal pthread_mutex_lock pthread_mutex_unlock pthread_self
-        pthread_setcancelstate pthread_sigmask qsort sched_cpucount sched_yield sem_close shmdt
+        pthread_setcancelstate pthread_sigmask qsort sched_cpucount sched_yield shmdt
         sigfillset snprintf strchr strlen strncmp strrchr strtol strtoul sysconf bcmp
         pthread_key_delete tls_get_addr
     )

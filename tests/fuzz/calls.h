@@ -20,6 +20,7 @@
 #define nanosleep(span, left)                 world_pause(span)
 #define sem_clockwait(wake_sem, clock, until) world_wait(wake_sem, until)
 #define sem_timedwait(wake_sem, until)        world_wait(wake_sem, until)
+#define syscall(number, ...)                  world_futex(__VA_ARGS__, NULL)
 #define sched_yield()                         world_pause(&(struct timespec){0})
 
 #define linkat(from_directory, from, directory, file, flags)                                       \

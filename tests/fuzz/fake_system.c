@@ -132,3 +132,11 @@ int world_wait(sem_t *wake_sem, const struct timespec *until)
     errno = ETIMEDOUT;
     return -1;
 }
+
+long world_futex(const _Atomic uint32_t *word, int operation, uint32_t value, const long *span, ...)
+{
+    (void)operation;
+    if (span && *word == value)
+        sleep_at_least(SECONDS(span[0]) + span[1]);
+    return 0;
+}

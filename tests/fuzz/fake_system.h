@@ -27,4 +27,8 @@ int world_time(struct timespec *time);
 int world_pause(const struct timespec *span);
 int world_wait(sem_t *wake_sem, const struct timespec *until);
 
+/* The library's futex calls. A wait has a span, as seconds and nanoseconds; a wake has NULL. */
+long world_futex(const _Atomic uint32_t *word, int operation, uint32_t value, const long *span,
+                 ...);
+
 #endif

@@ -74,8 +74,8 @@ static void wrong_header(void)
     REFUSED_WITH(identity.magic[7], 1);
     REFUSED_WITH(identity.format, LAYOUT_FORMAT + 1);
     REFUSED_WITH(identity.format, 0);
-    REFUSED_WITH(identity.sem_abi, LAYOUT_SEM_ABI ^ 3 << 16);
-    REFUSED_WITH(identity.sem_abi, LAYOUT_SEM_ABI ^ 12 << 8);
+    REFUSED_WITH(identity.sem_abi, LAYOUT_SEM_ABI | 3 << 16);
+    REFUSED_WITH(identity.sem_abi, 0);
     REFUSED_WITH(identity.kind, 3);
     REFUSED_WITH(identity.backend, 3);
     REFUSED_WITH(identity.slots, 0);

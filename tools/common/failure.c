@@ -48,9 +48,9 @@ int fail_with(const char *name, int error)
 {
     if (error == EPROTO)
         return complain(STATUS_DATA, name,
-                        "not a shmrw object, or one that is damaged or of another format, C "
-                        "library or word size; use another name, or delete " SHMRW_DIRECTORY
-                        "/" SHMRW_FILE_PREFIX "%s if nothing needs it",
+                        "not a shmrw object, or one that is damaged or of another format; "
+                        "use another name, or delete " SHMRW_DIRECTORY "/" SHMRW_FILE_PREFIX
+                        "%s if nothing needs it",
                         name);
     for (size_t i = 0; i < sizeof failures / sizeof *failures; i++)
         if (failures[i].error == error)
