@@ -3,8 +3,8 @@
 #ifndef PROCESSES /* 2 to 4 */
 #define PROCESSES 3
 #endif
-#ifndef TURNS /* acquisitions in all, shared among the processes in every way */
-#define TURNS 3
+#ifndef ACQUISITIONS /* acquisitions in all, shared among the processes in every way */
+#define ACQUISITIONS 3
 #endif
 #ifndef DEATHS /* kills in all */
 #define DEATHS 0
@@ -15,7 +15,7 @@
 #ifndef TIMEOUTS /* give up a wait at any moment, for a deadline or a signal */
 #define TIMEOUTS 0
 #endif
-#ifndef TRIES /* only try; nobody is stopped for as long as GRACE_TIME */
+#ifndef TRIES /* only try; nobody is stopped for as long as a try waits for it */
 #define TRIES 0
 #endif
 #ifndef DOWNGRADES
@@ -30,25 +30,25 @@
 #ifndef OPENING /* start without a slot; and after its death, a new process claims the same one */
 #define OPENING 0
 #endif
-#ifndef PARKING /* sleep on a wake semaphore; without this, nothing is announced and the waiters poll */
-#define PARKING 0
+#ifndef WAKE_UPS /* sleep on a wake semaphore; without this, nobody wakes anybody and waiters poll */
+#define WAKE_UPS 0
 #endif
-#ifndef DOZING /* also await its leader */
-#define DOZING 0
+#ifndef LONG_SLEEPS /* sleep long, and so also ask its predecessor for a wake-up */
+#define LONG_SLEEPS 0
 #endif
 
-/* What is left out to make room. */
+/* What is left out, to keep a search small. */
 
 #ifndef NO_HINTS /* `served` and `readers`: every call looks at every slot */
 #define NO_HINTS 0
 #endif
-#ifndef SINGLE_FILE /* calls join the queue one at a time, in the order of the slots */
-#define SINGLE_FILE 0
+#ifndef SERIAL_ARRIVALS /* calls join the queue one at a time, in the order of the slots */
+#define SERIAL_ARRIVALS 0
 #endif
 
 #ifndef CYCLES /* also show that every run ends, which doubles the time */
 #define CYCLES 0
 #endif
 
-/* With wake semaphores and without deaths, a sleep ends only by a ring or by giving up. */
-#define POLLING (DEATHS > 0 || !PARKING)
+/* With wake semaphores and without deaths, a sleep ends only by a post or by giving up. */
+#define POLLING (DEATHS > 0 || !WAKE_UPS)

@@ -3,17 +3,18 @@
 # bounds.pml explains the bounds. No one search can hold them all. The head of shmrw.pml and
 # shmrw(7) sum these up: change them together.
 
-# Deaths, of adopters too. Four turns give some process a second, and so stale hints.
-configuration deaths PROCESSES=3 TURNS=3 DEATHS=2 TIMEOUTS DOWNGRADES PRUNING CYCLES
-configuration second-turns PROCESSES=3 TURNS=4 DEATHS=1 PRUNING
-configuration slot-reuse PROCESSES=3 TURNS=3 DEATHS=2 OPENING
-configuration tries PROCESSES=3 TURNS=3 DEATHS=2 TRIES
-configuration stores PROCESSES=3 TURNS=3 DEATHS=2 STORES SINGLE_FILE
-configuration deaths-with-sleepers PROCESSES=3 TURNS=3 DEATHS=1 PARKING DOZING NO_HINTS SINGLE_FILE
+# Deaths, also during a recovery. With four acquisitions some process locks twice, so hints go stale.
+configuration deaths PROCESSES=3 ACQUISITIONS=3 DEATHS=2 TIMEOUTS DOWNGRADES PRUNING CYCLES
+configuration stale-hints PROCESSES=3 ACQUISITIONS=4 DEATHS=1 PRUNING
+configuration slot-reuse PROCESSES=3 ACQUISITIONS=3 DEATHS=2 OPENING
+configuration tries PROCESSES=3 ACQUISITIONS=3 DEATHS=2 TRIES
+configuration tries-and-openers PROCESSES=3 ACQUISITIONS=3 DEATHS=1 TRIES OPENING
+configuration stores PROCESSES=3 ACQUISITIONS=3 DEATHS=2 STORES SERIAL_ARRIVALS
+configuration deaths-with-sleepers PROCESSES=3 ACQUISITIONS=3 DEATHS=1 WAKE_UPS LONG_SLEEPS NO_HINTS SERIAL_ARRIVALS
 
 # Wake-ups, with no polling to hide one that is lost.
-configuration wake-timeouts PROCESSES=3 TURNS=3 PARKING TIMEOUTS NO_HINTS
-configuration wake-hints PROCESSES=3 TURNS=3 PARKING
-configuration wake-second-turns PROCESSES=2 TURNS=4 PARKING TIMEOUTS DOWNGRADES PRUNING
-configuration wake-dozers PROCESSES=3 TURNS=3 PARKING DOZING TIMEOUTS DOWNGRADES NO_HINTS \
-    SINGLE_FILE
+configuration wake-timeouts PROCESSES=3 ACQUISITIONS=3 WAKE_UPS TIMEOUTS NO_HINTS
+configuration wake-hints PROCESSES=3 ACQUISITIONS=3 WAKE_UPS
+configuration wake-repeated PROCESSES=2 ACQUISITIONS=4 WAKE_UPS TIMEOUTS DOWNGRADES PRUNING
+configuration wake-long-sleeps PROCESSES=3 ACQUISITIONS=3 WAKE_UPS LONG_SLEEPS TIMEOUTS DOWNGRADES NO_HINTS \
+    SERIAL_ARRIVALS

@@ -1,12 +1,15 @@
-/* lib/segment/layout.h and lib/protocol/handle.h. Process i has slot i, so `me` stands for handle->index. */
+/*
+ * lib/segment/layout.h and lib/protocol/handle.h. Process i has slot i, so `me` stands for
+ * handle->index.
+ */
 
 #define STAGE_ARRIVING 1
 #define STAGE_WAITING  2
 #define STAGE_HOLDING  3
 
-#define WORD_STAGE  3
-#define WORD_MARK_ON_DEATH  4
-#define WORD_READER 8
+#define WORD_STAGE         3
+#define WORD_MARK_ON_DEATH 4
+#define WORD_READER        8
 
 #define word_stage(word)       ((word) & WORD_STAGE)
 #define word_place(word)       ((word) >> 3)
@@ -50,20 +53,25 @@ LockState state;
 Slot slots[PROCESSES];
 View views[PROCESSES]; /* each is private, but the properties look at them */
 
-/* Of the two areas, only whether a copy into them is under way. */
+/* All that is kept of the value and the spare area: whether a copy into each is under way. */
 bool value_torn;
 bool spare_torn;
 
 /* What the kernel keeps. */
-byte wake_sems[PROCESSES];       /* the count of each slot's semaphore */
-byte byte_locker[PROCESSES]; /* 1 + the process that has pinned or seized each slot's byte */
+byte wake_sems[PROCESSES];   /* the count of each slot's semaphore */
+byte byte_locker[PROCESSES]; /* who has locked each slot's byte, and how */
+
+/* A recovery lock, or the shared lock under which an opener checks a slot, is not ownership. */
+#define OWNERS_LOCK        (me + 1)
+#define TEMPORARY_LOCK     (8 | me + 1)
+#define locked_by_me(lock) (((lock) & 7) == me + 1)
 
 #define view views[me]
 
 /* handle->word. Nobody else writes to a slot whose owner lives, so it is the slot's word. */
 #define my_word slots[me].word
 
-/* Once it has reached the last slot it never changes, so that reading it takes no step. */
+/* Once the high-water mark has reached the last slot it never changes, so reading it takes no step. */
 inline segment_high_water() {
 #if OPENING
     IF(state.high_water < PROCESSES)

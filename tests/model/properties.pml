@@ -1,6 +1,6 @@
 /*
  * What must hold. It is judged from a record of who has arrived, entered and died, which the
- * protocol writes through the on_ calls, and not from the words and hints that are on trial.
+ * protocol keeps through the on_ calls, and not from the words and hints that are being checked.
  */
 
 #define EXCLUSION   1
@@ -13,7 +13,7 @@
 #define FREE_TRY    128
 #define NO_LIVELOCK 0 /* no assertion: the search itself looks for cycles */
 
-/* A broken variant is checked for one property, so that no other can take the credit. */
+/* A broken variant is checked for one property, so that it is that property which fails. */
 #ifndef CHECKED
 #define CHECKED 255
 #endif
@@ -27,7 +27,7 @@ byte ahead[PROCESSES]; /* arrived before this one, conflict with it, and are sti
 byte holders;
 byte calling; /* inside the library, and not asleep */
 byte asleep;
-byte dozing;
+byte in_long_sleep;
 byte found_busy; /* with TRIES: had somebody ahead on arriving */
 
 #define both_read(i)   (wants[i] == ACCESS_READ && wants[me] == ACCESS_READ)
@@ -79,7 +79,7 @@ inline on_refusal() {
 
 inline on_death() {
     half_written = half_written || ((holders & BIT(me)) && wants[me] == ACCESS_WRITE);
-    dozing = dozing & ~BIT(me);
+    in_long_sleep = in_long_sleep & ~BIT(me);
     on_return();
     on_exit()
 }
@@ -88,13 +88,13 @@ inline on_repair() {
     half_written = false
 }
 
-inline on_verdict(owner_died) {
+inline on_result(owner_died) {
     REQUIRE(MARK_SET, owner_died || !half_written);
     REQUIRE(MARK_CLEAR, half_written || !owner_died);
     REQUIRE(WHOLE_VALUE, !value_torn)
 }
 
-/* Not even an adopter changes the value or the mark while another process holds the lock. */
+/* Not even a recovery changes the value or the mark while another process holds the lock. */
 inline on_value_write() {
     REQUIRE(EXCLUSION, !(holders & ~BIT(me)))
 }
@@ -102,14 +102,15 @@ inline on_value_write() {
 /*
  * Things are at rest when nothing more would happen unless a program made a new call or a deadline
  * passed. Then each sleeper must have a living process ahead of it, and so in the end a holder.
- * Neither a timeout nor a later unlock can thus cover up for a wake-up that was lost. And whoever
- * dozes must still have its leader, or the first waiter would be slow to notice a death.
+ * So neither a timeout nor a later unlock can hide a wake-up that was lost. And a waiter in a long
+ * sleep must still have its predecessor: otherwise it is the first waiter, and should be probing.
  */
-#define about_to_wake(i)  ((asleep & BIT(i)) && sleep_ends(i))
-#define at_rest           (!calling && !ANY(about_to_wake))
-#define sleeps_in_vain(i) ((asleep & BIT(i)) && !ahead[i])
-#define dozes_unled(i)    ((asleep & dozing & BIT(i)) && !is_waiting(views[i].predecessor.index))
-#define is_waiting(i)     (wants[i] && !(holders & BIT(i)))
+#define about_to_wake(i)     ((asleep & BIT(i)) && sleep_ends(i))
+#define at_rest              (!calling && !ANY(about_to_wake))
+#define sleeps_needlessly(i) ((asleep & BIT(i)) && !ahead[i])
+#define lost_predecessor(i) \
+    ((asleep & in_long_sleep & BIT(i)) && !is_waiting(views[i].predecessor.index))
+#define is_waiting(i)        (wants[i] && !(holders & BIT(i)))
 
-#define deadlocked   (POLLING && at_rest && ANY(sleeps_in_vain))
-#define wake_up_lost (!POLLING && at_rest && (ANY(sleeps_in_vain) || ANY(dozes_unled)))
+#define deadlocked   (POLLING && at_rest && ANY(sleeps_needlessly))
+#define wake_up_lost (!POLLING && at_rest && (ANY(sleeps_needlessly) || ANY(lost_predecessor)))

@@ -116,8 +116,8 @@ inline keep_blocker() {
     fi
 }
 
-/* Only dozing and probing have a use for the leader. */
-#define LEADERS (DOZING || DEATHS)
+/* Only long sleeps and probes have a use for the predecessor. */
+#define PREDECESSORS (LONG_SLEEPS || DEATHS)
 
 inline queue_scan() {
     forget_view();
@@ -128,7 +128,7 @@ inline queue_scan() {
             IF(blocks(slots[i].word, my_word))
                 keep_blocker()
             END;
-            IF(LEADERS && word_stage(slots[i].word) == STAGE_WAITING &&
+            IF(PREDECESSORS && word_stage(slots[i].word) == STAGE_WAITING &&
                ranks_before(slots[i].word, i, my_word, me))
                 keep_nearer(view.predecessor)
             END

@@ -1,7 +1,7 @@
 /* lib/api/rwlock.c */
 
 inline join_and_enter() {
-    joining = SINGLE_FILE << me;
+    joining = SERIAL_ARRIVALS << me;
     queue_join();
     joining = 0;
     HINT(queue_clear_by_hints());
@@ -11,7 +11,7 @@ inline join_and_enter() {
     yes = false;
     IF(!error)
         queue_enter((wants[me] == ACCESS_WRITE) * WORD_MARK_ON_DEATH);
-        on_verdict(state.marked) /* in no step of its own: see on_value_write */
+        on_result(state.marked) /* takes no step: see on_value_write */
     END
 }
 

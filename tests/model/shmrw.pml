@@ -57,19 +57,20 @@
 #define PROBE_DUE        1
 #define PROBE_DONE       2
 
-byte turns;   /* begun so far */
-byte deaths;  /* so far */
-byte joining; /* with SINGLE_FILE: the set of those in queue_join */
+byte acquisitions; /* begun so far */
+byte deaths;       /* so far */
+byte joining;      /* with SERIAL_ARRIVALS: the set of those in queue_join */
 
 #include "wakeup.pml"
 #include "queue.pml"
 #include "value_store.pml"
+#include "death_recovery.pml"
 #include "slot.pml"
 #include "death_detection.pml"
 #include "wait.pml"
 #include "rwlock.pml"
 
-#define may_begin (turns < TURNS && !joining && (!SINGLE_FILE || turns % PROCESSES == me))
+#define may_begin (acquisitions < ACQUISITIONS && !joining && (!SERIAL_ARRIVALS || acquisitions % PROCESSES == me))
 
 /* The program has the lock, and may keep it for as long as it likes. */
 inline hold() {
@@ -96,20 +97,20 @@ inline use_lock() {
     queue_leave()
 }
 
-#define drop_byte(i) byte_locker[i] = (byte_locker[i] == me + 1 -> 0 : byte_locker[i])
+#define drop_byte(i) byte_locker[i] = (locked_by_me(byte_locker[i]) -> 0 : byte_locker[i])
 
 inline die() {
     on_death();
     FOR_ALL(drop_byte);
     joining = joining & ~BIT(me);
     forget_view();
-    access = 0; word = 0; bits = 0; high_water = 0; i = 0; adopted = 0; probe = 0;
+    access = 0; word = 0; bits = 0; high_water = 0; i = 0; dead_slot = 0; probe = 0;
     yes = false; time_is_up = false; error = false
 }
 
 /* Promela has no functions, so the local variables of all the inlines are here. */
 proctype process() {
-    byte access, word, bits, high_water, i, adopted, probe;
+    byte access, word, bits, high_water, i, dead_slot, probe;
     bool yes, time_is_up, error;
 
     atomic {
@@ -117,7 +118,7 @@ proctype process() {
 born:
 #if OPENING
 end_closed:
-        STEP_WHEN(turns < TURNS && !byte_locker[me]);
+        STEP_WHEN(acquisitions < ACQUISITIONS && !byte_locker[me]);
         on_call();
         slot_claim();
         on_return();
@@ -125,7 +126,7 @@ end_closed:
 end_idle:
         do
         ::  STEP_WHEN(may_begin);
-            turns++;
+            acquisitions++;
             if
             :: access = ACCESS_WRITE
             :: access = ACCESS_READ

@@ -1,35 +1,29 @@
-/* lib/protocol/slot.c */
+/* lib/protocol/slot.c, and lock_if_usable of lib/segment/lockfile.c */
 
-/* Whoever has the byte locked is the only one to write the word, so reading it takes no step. */
-inline clear_up(index) {
-    IF(word_holds_write(slots[index].word))
-        value_recover();
-        IF(slots[index].word & WORD_MARK_ON_DEATH)
-            value_mark()
+/*
+ * Call in the step that finds the byte free. The code skips a slot that it sees in use. But another
+ * process may claim the slot and die just after that look, so the model leaves the look out.
+ */
+inline lock_free_slot() {
+    do
+    ::  byte_locker[me] = TEMPORARY_LOCK;
+        STEP;
+        IF(!my_word)
+            byte_locker[me] = OWNERS_LOCK;
+            break
+        END;
+        byte_locker[me] = 0;
+        STEP_WHEN(!byte_locker[me]);
+        IF(my_word) /* make_room */
+            slot_recover(me);
+            STEP_WHEN(!byte_locker[me])
         END
-    END;
-    ANNOUNCEMENT(clear_awaits(index, EVENT_EXIT); clear_awaits(index, EVENT_ENTRY));
-    IF(slots[index].word)
-        queue_evict(index)
-    END
-}
-
-/* The three fates. Asking and seizing are one step, since the seizure alone decides. */
-#define is_dead(observed)          (observed.word && !byte_locker[observed.index])
-#define is_alive(observed)         (byte_locker[observed.index] == observed.index + 1)
-#define is_being_cleared(observed) (!is_dead(observed) && !is_alive(observed))
-
-/* Call in the step that finds the byte free. */
-inline slot_recover(index) {
-    byte_locker[index] = me + 1;
-    clear_up(index);
-    STEP; byte_locker[index] = 0;
-    queue_announce(index)
+    od
 }
 
 inline slot_claim() {
-    byte_locker[me] = me + 1; /* in the step that begins the call */
+    lock_free_slot();
     STEP; state.high_water = (state.high_water > me -> state.high_water : me + 1);
-    clear_up(me);
+    recovery_clear_slot(me);
     queue_announce(me)
 }

@@ -1,14 +1,23 @@
 /* lib/protocol/wait.c, without its clock. */
 
-/* Outside TRIES it says no: to work overtime is to probe, and to time out later. */
+inline blocker_has_changed() {
+    word = view.blocker.word;
+    bits = view.blocker.index;
+    queue_rescan();
+    yes = view.blocker.word != word || view.blocker.index != bits;
+    word = 0;
+    bits = 0
+}
+
+/* Without TRIES it says no: waiting past the deadline is the same as a probe and a later deadline. */
 inline worth_waiting_past_deadline() {
 #if TRIES
     STEP;
     if
     :: is_dead(view.blocker) ->
-        adopted = view.blocker.index;
-        slot_recover(adopted);
-        adopted = 0;
+        dead_slot = view.blocker.index;
+        slot_recover(dead_slot);
+        dead_slot = 0;
         yes = true
     :: is_being_cleared(view.blocker) ||
        (is_alive(view.blocker) && is_arriving(view.blocker.word)) ->
@@ -17,7 +26,7 @@ inline worth_waiting_past_deadline() {
         STEP_WHEN(has_news(me));
         on_waking();
         yes = true
-    :: else
+    :: else -> blocker_has_changed()
     fi
 #else
     skip
@@ -26,7 +35,7 @@ inline worth_waiting_past_deadline() {
 
 inline sleep_behind() {
     if
-    :: DOZING && view.predecessor.word -> dozing = dozing | BIT(me)
+    :: LONG_SLEEPS && view.predecessor.word -> in_long_sleep = in_long_sleep | BIT(me)
     :: true
     fi;
     probe = PROBE_MAY_BE_DUE;

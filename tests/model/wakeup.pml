@@ -1,6 +1,6 @@
 /* lib/protocol/wakeup.c */
 
-#if PARKING
+#if WAKE_UPS
 #define ANNOUNCEMENT(statements) statements
 #else
 #define ANNOUNCEMENT(statements) skip
@@ -12,8 +12,8 @@
 #define has_news(i)   (moved_or_died(views[i].blocker) || moved_or_died(views[i].predecessor))
 #define sleep_ends(i) (wake_sems[i] || (POLLING && has_news(i)))
 
-/* Without a subscription to undo, giving up in a sleep is the same as being slow to, before it. */
-#define DEADLINES (TIMEOUTS && PARKING)
+/* Without WAKE_UPS there is no request to withdraw, so giving up before a sleep covers this. */
+#define DEADLINES (TIMEOUTS && WAKE_UPS)
 
 inline wake_sem_wait() {
     on_sleep();
@@ -26,7 +26,7 @@ inline wake_sem_wait() {
     fi
 }
 
-/* A late ring is the same as a sleeper that is slow to wake, unless the ringer may die first. */
+/* A late post is the same as a sleeper that is slow to wake, unless the waker may die first. */
 inline wake_slot(index) {
 #if DEATHS
     STEP;
@@ -51,7 +51,7 @@ inline wakeup_wake_awaiting(index, event) {
 }
 
 inline wakeup_announce(index, event) {
-#if PARKING
+#if WAKE_UPS
     STEP;
     IF(slots[index].awaited[event])
         wakeup_wake_awaiting(index, event)
@@ -77,13 +77,13 @@ inline clear_awaits(index, event) {
 inline wakeup_sleep() {
     yes = true;
     ANNOUNCEMENT(subscribe(view.blocker, EVENT_EXIT));
-    IF(yes && (dozing & BIT(me)))
+    IF(yes && (in_long_sleep & BIT(me)))
         ANNOUNCEMENT(subscribe(view.predecessor, EVENT_ENTRY))
     END;
     IF(yes)
         yes = false;
         wake_sem_wait()
     END;
-    dozing = dozing & ~BIT(me);
+    in_long_sleep = in_long_sleep & ~BIT(me);
     ANNOUNCEMENT(clear_awaits(me, EVENT_EXIT); clear_awaits(me, EVENT_ENTRY))
 }
