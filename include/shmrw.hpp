@@ -27,28 +27,24 @@ public:
 
     explicit shared_mutex(std::string name, int flags = SHMRW_CREATE,
                           const shmrw_options &options = {})
-        : name_(std::move(name)), flags_(flags & ~(SHMRW_CREATE | SHMRW_EXCL))
+        : name_(std::move(name))
     {
         if (name_.find('\0') != std::string::npos)
             fail(EINVAL);
-        check(add_seat(seats_, flags, &options));
+        check(shmrw_open(&handle_, name_.c_str(), flags | SHMRW_THREADS, &options));
     }
 
     shared_mutex(const shared_mutex &) = delete;
     shared_mutex &operator=(const shared_mutex &) = delete;
 
     /*
-     * A seat that is in use stays open. Its thread may still be returning from unlock, and will
-     * close it. Or exit() is running in mid-write, and closing would hide the writer's death.
+     * If exit() runs in mid-write, closing would unlock and so hide the writer's death. shmrw_close
+     * itself refuses while another thread holds the lock.
      */
     ~shared_mutex()
     {
-        for (seat *next = seats_.exchange(nullptr); next;) {
-            seat *const one = next;
-            next = one->next;
-            if (one->use.exchange(seat::orphaned) == seat::vacant)
-                delete one;
-        }
+        if (!own_hold())
+            shmrw_close(handle_);
     }
 
     /* After a writer's death these throw std::errc::owner_dead, and hold nothing. */
@@ -97,13 +93,50 @@ public:
         return acquire_until(shmrw_rdlock_for, deadline);
     }
 
+    /* Also waits until fewer than `most` of the readers who came before it are left. */
+    void lock_shared_limit(unsigned most)
+    {
+        acquire(shmrw_rdlock_limit, most, SHMRW_FOREVER);
+    }
+
+    template <class Rep, class Period>
+    bool try_lock_shared_limit_for(unsigned most, const std::chrono::duration<Rep, Period> &timeout)
+    {
+        return acquire(shmrw_rdlock_limit, most, as_timeout(nanoseconds(timeout)));
+    }
+
+    /* From a read to a write. False if a writer has queued since; the read is then still held. */
+    bool try_upgrade()
+    {
+        return try_upgrade_for((std::chrono::nanoseconds::max)());
+    }
+
+    template <class Rep, class Period>
+    bool try_upgrade_for(const std::chrono::duration<Rep, Period> &timeout)
+    {
+        const int result = shmrw_upgrade(handle_, as_timeout(nanoseconds(timeout)));
+        if (result == EOWNERDEAD)
+            downgrade();
+        return granted(result);
+    }
+
+    void downgrade()
+    {
+        check(shmrw_downgrade(handle_));
+    }
+
     void unlock()
     {
-        seat &own = held_seat();
-        /* It fails only for a hold taken before a fork, which is the parent's to release. */
-        shmrw_unlock(own.handle.get());
-        if (--own.holds == 0)
-            vacate(own);
+        hold *const own = own_hold();
+        if (!own)
+            fail(EPERM);
+        own->depth--;
+        forget_ended_holds();
+        /*
+         * Last, since the next holder may destroy this object. It fails only for a hold taken
+         * before a fork, which is the parent's to release.
+         */
+        shmrw_unlock(handle_);
     }
 
     void unlock_shared()
@@ -133,106 +166,102 @@ public:
         return true;
     }
 
-    /* The handle by which the calling thread holds the lock, for shmrw_data and the like. */
+    /* Waits until a writer has come since `version` was given out, and updates it. Start at 0. */
+
+    void wait_change(uint64_t &version)
+    {
+        check(shmrw_wait_change(handle_, &version, SHMRW_FOREVER));
+    }
+
+    template <class Rep, class Period>
+    bool wait_change_for(uint64_t &version, const std::chrono::duration<Rep, Period> &timeout)
+    {
+        return granted(shmrw_wait_change(handle_, &version, as_timeout(nanoseconds(timeout))));
+    }
+
+    /* Every wait in progress, or else the next, throws std::errc::interrupted. */
+    void interrupt() noexcept
+    {
+        shmrw_interrupt(handle_);
+    }
+
+    /* For shmrw_data and the like. The calling thread must hold the lock. */
     native_handle_type native_handle()
     {
-        return held_seat().handle.get();
+        if (!own_hold())
+            fail(EPERM);
+        return handle_;
     }
 
 private:
-    /*
-     * A handle serves one thread at a time, so a thread takes a seat for as long as it waits and
-     * holds. The list only grows, and has no mutex that a fork could leave locked.
-     */
-    struct seat {
-        enum usage { vacant, taken, orphaned };
-
-        std::atomic<usage> use{vacant};
-        std::atomic<std::thread::id> thread{std::thread::id()};
-        std::atomic<seat *> next{nullptr};
-        std::unique_ptr<shmrw_t, int (*)(shmrw_t *)> handle{nullptr, shmrw_close};
-        std::size_t holds = 0;
+    /* An entry in a thread's list of the mutexes that it holds. One of depth 0 is unused. */
+    struct hold {
+        const shmrw_t *handle;
+        std::size_t depth;
+        hold *next;
     };
 
-    /* Relaxed, here and where it is stored: a thread looks only for what it wrote itself. */
-    seat *own_seat() const
+    /* The first entry is never freed, and has no destructor: exit() would run that before ours. */
+    static hold &first_hold_of_thread()
     {
-        const std::thread::id self = std::this_thread::get_id();
-        seat *one = seats_;
-        while (one && one->thread.load(std::memory_order_relaxed) != self)
+        static thread_local hold first;
+        return first;
+    }
+
+    hold *own_hold() const
+    {
+        hold *one = &first_hold_();
+        while (one && !(one->depth && one->handle == handle_))
             one = one->next;
         return one;
     }
 
-    seat &held_seat() const
+    hold &unused_hold() const
     {
-        seat *const own = own_seat();
-        if (!own)
-            fail(EPERM);
-        return *own;
+        hold &first = first_hold_();
+        hold *const one = first.depth ? first.next = new hold{nullptr, 0, first.next} : &first;
+        one->handle = handle_;
+        return *one;
     }
 
-    seat &take_seat()
+    void forget_ended_holds() const
     {
-        for (std::atomic<seat *> *link = &seats_;; link = &link->load()->next) {
-            const int error = *link ? 0 : add_seat(*link, flags_, nullptr);
-            check(error == ENOENT ? EIDRM : error);
-            seat &one = **link;
-            seat::usage vacant = seat::vacant;
-            if (one.use == vacant && one.use.compare_exchange_strong(vacant, seat::taken)) {
-                one.thread.store(std::this_thread::get_id(), std::memory_order_relaxed);
-                return one;
+        for (hold **link = &first_hold_().next; *link;) {
+            hold *const one = *link;
+            if (one->depth) {
+                link = &one->next;
+            } else {
+                *link = one->next;
+                delete one;
             }
         }
     }
 
-    /* If another thread fills the link first, its seat will do. */
-    int add_seat(std::atomic<seat *> &link, int flags, const shmrw_options *options)
+    /* Makes one acquisition of the C interface, and gives its result. */
+    template <class Call, class... Arguments>
+    int enter(Call call, Arguments... arguments)
     {
-        std::unique_ptr<seat> added(new seat);
-        shmrw_t *handle = nullptr;
-        if (const int error = shmrw_open(&handle, name_.c_str(), flags, options))
-            return error;
-        added->handle.reset(handle);
-        seat *none = nullptr;
-        if (link.compare_exchange_strong(none, added.get()))
-            (void)added.release();
-        return 0;
-    }
-
-    /* Static, because the next holder may have destroyed the mutex already. */
-    static void vacate(seat &own)
-    {
-        own.thread.store(std::thread::id(), std::memory_order_relaxed);
-        if (own.use.exchange(seat::vacant) == seat::orphaned)
-            delete &own;
-    }
-
-    /* Makes one acquisition of the C interface on this thread's seat, and gives its result. */
-    template <class Call, class... Timeout>
-    int enter(Call call, Timeout... timeout)
-    {
-        seat *const found = own_seat();
-        seat &own = found ? *found : take_seat();
-        const int result = call(own.handle.get(), timeout...);
+        hold *const found = own_hold();
+        hold &own = found ? *found : unused_hold();
+        const int result = call(handle_, arguments...);
         if (result == 0 || result == EOWNERDEAD)
-            own.holds++;
-        else if (own.holds == 0)
-            vacate(own);
+            own.depth++;
+        else
+            forget_ended_holds();
         return result;
     }
 
     /* No guard unlocks after a lock() that throws, so the hold goes first. The mark stays. */
-    template <class Call, class... Timeout>
-    bool acquire(Call call, Timeout... timeout)
+    template <class Call, class... Arguments>
+    bool acquire(Call call, Arguments... arguments)
     {
-        const int result = enter(call, timeout...);
+        const int result = enter(call, arguments...);
         if (result == EOWNERDEAD)
             unlock();
         return granted(result);
     }
 
-    /* Times are floating, in which neither hours::max() nor a difference of two can overflow. */
+    /* In floating point, neither hours::max() nor the difference of two times can overflow. */
     template <class Rep, class Period>
     static long double nanoseconds(const std::chrono::duration<Rep, Period> &span)
     {
@@ -278,8 +307,10 @@ private:
     }
 
     const std::string name_;
-    const int flags_; /* for further handles, which must not make a second lock */
-    std::atomic<seat *> seats_{nullptr};
+    shmrw_t *handle_ = nullptr;
+
+    /* Each shared library may have its own copy of the list. All use that of the constructor's. */
+    hold &(*const first_hold_)() = first_hold_of_thread;
 };
 
 } // namespace shmrw

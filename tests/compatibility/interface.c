@@ -55,6 +55,16 @@ struct snapshot {
     struct shmrw_participant *queue;
 };
 
+static void added_in_1_1(void)
+{
+    FUNCTION(int, shmrw_interrupt, shmrw_t *);
+    FUNCTION(int, shmrw_sem_interrupt, shmrw_sem_t *);
+    FUNCTION(int, shmrw_upgrade, shmrw_t *, int64_t);
+    FUNCTION(int, shmrw_rdlock_limit, shmrw_t *, unsigned, int64_t);
+    FUNCTION(int, shmrw_wait_change, shmrw_t *, uint64_t *, int64_t);
+    EQUAL(SHMRW_THREADS, 0x20);
+}
+
 static void lock_functions(void)
 {
     FUNCTION(int, shmrw_open, shmrw_t **, const char *, int, const struct shmrw_options *);
@@ -144,6 +154,7 @@ static void structures(void)
 int main(void)
 {
     lock_functions();
+    added_in_1_1();
     semaphore_functions();
     constants();
     structures();

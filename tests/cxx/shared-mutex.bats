@@ -36,3 +36,7 @@ scenarios() {
 @test "C++: threads share one object, each with its own place, or are told why not" {
     scenarios threads_exclude threads_queue threads_refused destroyed_by_last_holder
 }
+
+@test "C++: upgrade, downgrade, limited readers, waiting for a change, and interrupts" {
+    scenarios upgrade_and_downgrade limited_readers change_and_interrupt
+}

@@ -451,6 +451,54 @@ void fork_while_holding()
     EQUAL(reap(child), 0);
 }
 
+void upgrade_and_downgrade()
+{
+    mutex_under_test mutex;
+    EXPECT(THROWN(mutex.try_upgrade()), EPERM);
+    shmrw_t *const other = open_lock(0, nullptr);
+    {
+        const reading hold(mutex);
+        OK(shmrw_rdlock(other));
+        CHECK(!mutex.try_upgrade_for(milliseconds(1)));
+        OK(shmrw_unlock(other));
+        CHECK(mutex.try_upgrade());
+        EXPECT(probe(shmrw_tryrdlock), EBUSY);
+        mutex.downgrade();
+        OK(probe(shmrw_tryrdlock));
+        EXPECT(probe(shmrw_trywrlock), EBUSY);
+        CHECK(!mutex.try_upgrade());
+    }
+    OK(shmrw_close(other));
+    OK(probe(shmrw_trywrlock));
+}
+
+void limited_readers()
+{
+    mutex_under_test mutex;
+    EXPECT(THROWN(mutex.lock_shared_limit(0)), EINVAL);
+    mutex.lock_shared_limit(1);
+    const reading hold(mutex, std::adopt_lock);
+    std::thread([&] {
+        CHECK(!mutex.try_lock_shared_limit_for(1, milliseconds(1)));
+        CHECK(mutex.try_lock_shared_limit_for(2, seconds(0)));
+        mutex.unlock_shared();
+    }).join();
+}
+
+void change_and_interrupt()
+{
+    mutex_under_test mutex;
+    uint64_t version = 0;
+    mutex.wait_change(version);
+    CHECK(!mutex.wait_change_for(version, milliseconds(1)));
+    writing hold(mutex);
+    std::thread([&] { CHECK(mutex.wait_change_for(version, seconds(0))); }).join();
+    std::thread waiter([&] { EXPECT(THROWN(mutex.lock()), EINTR); });
+    AWAIT(is_waiting(getpid()));
+    mutex.interrupt();
+    waiter.join();
+}
+
 } // namespace
 
 int main(int argc, char **argv)
@@ -471,6 +519,9 @@ int main(int argc, char **argv)
         SCENARIO(threads_refused),
         SCENARIO(destroyed_by_last_holder),
         SCENARIO(fork_while_holding),
+        SCENARIO(upgrade_and_downgrade),
+        SCENARIO(limited_readers),
+        SCENARIO(change_and_interrupt),
     };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
 }

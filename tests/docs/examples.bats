@@ -49,7 +49,7 @@ has_workers() {
 # bats test_tags=once
 @test "examples: each one that is extracted has a test here" {
     for example in *; do
-        grep -v '^ *#' "$BATS_TEST_FILENAME" | grep -qwF "$example" ||
+        grep -hv '^ *#' "$BATS_TEST_DIRNAME"/examples*.bats | grep -qwF "$example" ||
             grep -qwF "$example" readme.sh || { echo "no test runs $example" && false; }
     done
 }
