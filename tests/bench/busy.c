@@ -151,6 +151,8 @@ static double measure_bystander(const struct contender *contender, const struct 
 TABLE(20, "Busy loops",
     {"1 process, reading", THROUGHPUT, {ALL_RIVALS}, {1, 0, .duration = 100}},
     {"1 process, writing", THROUGHPUT, {ALL_RIVALS}, {1, 100, .duration = 100}},
+    {"1 process, reading, with SHMRW_THREADS",
+     THROUGHPUT, {&contender_glibc, &contender_threads}, {1, 0, .duration = 100}},
     {"2 processes, reading", THROUGHPUT, {ALL_RIVALS}, {2, 0, .duration = 150}},
     {"2 processes, 5% writes", THROUGHPUT, {ALL_RIVALS}, {2, 5, .duration = 150}},
     {"2 processes, 50% writes", THROUGHPUT, {ALL_RIVALS}, {2, 50, .duration = 150}},

@@ -45,6 +45,11 @@ static void attach_shmrw_noyield(void *memory UNUSED)
     must(shmrw_open(&lock, lock_name, SHMRW_NOYIELD, NULL), "shmrw_open");
 }
 
+static void attach_shmrw_threads(void *memory UNUSED)
+{
+    must(shmrw_open(&lock, lock_name, SHMRW_THREADS, NULL), "shmrw_open");
+}
+
 static void destroy_shmrw(void *memory UNUSED)
 {
     must(shmrw_unlink(lock_name, SHMRW_FORCE), "shmrw_unlink");
@@ -242,6 +247,9 @@ const struct contender contender_shmrw = {
     unlock_shmrw};
 const struct contender contender_noyield = {
     "NOYIELD", create_shmrw, attach_shmrw_noyield, destroy_shmrw, read_shmrw, unlock_shmrw,
+    write_shmrw, unlock_shmrw};
+const struct contender contender_threads = {
+    "THREADS", create_shmrw, attach_shmrw_threads, destroy_shmrw, read_shmrw, unlock_shmrw,
     write_shmrw, unlock_shmrw};
 const struct contender contender_glibc = {
     "glibc", create_rwlock, NULL, NULL, read_rwlock, unlock_rwlock, write_rwlock, unlock_rwlock};

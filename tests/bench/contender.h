@@ -21,8 +21,9 @@ struct contender {
     void (*write_unlock)(void *memory);
 };
 
-extern const struct contender contender_shmrw, contender_noyield, contender_glibc,
-    contender_glibc_writers_first, contender_flock, contender_ofd, contender_turnstile;
+extern const struct contender contender_shmrw, contender_noyield, contender_threads,
+    contender_glibc, contender_glibc_writers_first, contender_flock, contender_ofd,
+    contender_turnstile;
 
 /* The address of each of these is NULL unless it was installed when the benchmark was built. */
 extern const struct contender contender_boost __attribute__((weak));

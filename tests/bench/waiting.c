@@ -5,7 +5,6 @@
 #include <shmrw.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <time.h>
 #include <unistd.h>
 
 #define KILLS_PER_RUN 15
@@ -95,19 +94,6 @@ static double measure_recovery(const struct contender *contender, const struct l
     return median(delays, KILLS_PER_RUN);
 }
 
-static int64_t processor_time(const struct run *run)
-{
-    int64_t total = 0;
-    for (unsigned i = 0; i < run->size; i++) {
-        clockid_t clock = 0;
-        struct timespec used;
-        must(clock_getcpuclockid(run->pids[i], &clock), "clock_getcpuclockid");
-        must_call(clock_gettime(clock, &used), "clock_gettime");
-        total += used.tv_sec * SECOND + used.tv_nsec;
-    }
-    return total;
-}
-
 static void await_queue(unsigned length)
 {
     const int64_t deadline = now() + 60 * SECOND;
@@ -127,14 +113,9 @@ static double measure_waiting_cpu(const struct contender *contender, const struc
     for (unsigned i = 0; i < load->processes; i++)
         run_add(&run, enter_and_stay, i % 100 < load->write_percent ? &run : NULL);
     await_queue(1 + load->processes);
-    sleep_for(load->duration / 2); /* past the first sleeps, which are short */
-    const int64_t start = now();
-    const int64_t before = processor_time(&run);
-    sleep_for(load->duration);
-    const int64_t used = processor_time(&run) - before;
-    const int64_t took = now() - start;
+    const double percent = run_processor_percent(&run, load->duration);
     run_end(&run);
-    return 100.0 * (double)used / (double)took;
+    return percent;
 }
 
 // clang-format off

@@ -127,6 +127,29 @@ static bool reap(struct run *run)
     return well;
 }
 
+static int64_t processor_time(const struct run *run)
+{
+    int64_t total = 0;
+    for (unsigned i = 0; i < run->size; i++) {
+        clockid_t clock = 0;
+        struct timespec used;
+        must(clock_getcpuclockid(run->pids[i], &clock), "clock_getcpuclockid");
+        must_call(clock_gettime(clock, &used), "clock_gettime");
+        total += used.tv_sec * SECOND + used.tv_nsec;
+    }
+    return total;
+}
+
+double run_processor_percent(const struct run *run, int64_t duration)
+{
+    sleep_for(duration / 2);
+    const int64_t start = now();
+    const int64_t before = processor_time(run);
+    sleep_for(duration);
+    const int64_t used = processor_time(run) - before;
+    return 100.0 * (double)used / (double)(now() - start);
+}
+
 void run_join(struct run *run)
 {
     run->arena->stop = true;

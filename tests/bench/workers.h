@@ -50,6 +50,9 @@ void run_start(struct run *run);
 /* Warms up for half the duration, then returns how fast the workers' counts grow, per second. */
 double run_rate(const struct run *run, int64_t duration);
 
+/* Warms up likewise, then returns how much of one core the workers use together. */
+double run_processor_percent(const struct run *run, int64_t duration);
+
 /* Sets `stop` and waits for the tasks to return. */
 void run_join(struct run *run);
 

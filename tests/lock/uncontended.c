@@ -2,6 +2,7 @@
 #include "actor.h"
 #include "host_objects.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <stdalign.h>
 #include <stdlib.h>
@@ -76,6 +77,12 @@ static void write_in_every_way(shmrw_t *lock)
     OK(shmrw_unlock(lock));
     OK(shmrw_wrlock_for(lock, SECONDS(1)));
     OK(shmrw_downgrade(lock));
+    OK(shmrw_upgrade(lock, SECONDS(1)));
+    OK(shmrw_unlock(lock));
+    uint64_t version = 0;
+    OK(shmrw_wait_change(lock, &version, SECONDS(1)));
+    EXPECT(shmrw_wait_change(lock, &version, 0), ETIMEDOUT);
+    OK(shmrw_rdlock_limit(lock, 1, SECONDS(1)));
     OK(shmrw_unlock(lock));
 }
 
@@ -97,14 +104,18 @@ static void turns_between_marks(void)
     shmrw_t *other = open_lock(0, &(struct shmrw_options){.data_capacity = 8});
     shmrw_t *lock = open_lock(SHMRW_INTERRUPTIBLE, NULL);
     OK(shmrw_store(other, "value", 6, 0)); /* the first store secures its memory */
+    shmrw_t *shared = open_lock(SHMRW_THREADS, NULL);
+    read_in_every_way(shared); /* a thread's first call registers it */
     CHECK(allocations > 0);
     const unsigned before = allocations;
     CHECK(access("first mark", F_OK) != 0);
     take_many_turns(lock, other);
+    take_many_turns(shared, other);
     CHECK(access("second mark", F_OK) != 0);
     EQUAL(allocations, before);
     OK(shmrw_close(lock));
     OK(shmrw_close(other));
+    OK(shmrw_close(shared));
 }
 
 static int forbid_first_page(shmrw_t *lock)

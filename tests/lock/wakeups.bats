@@ -14,6 +14,11 @@ load ../support/scenarios
         forced_unlink_wakes
 }
 
+@test "limited readers, watchers, and those behind a failed upgrade are woken, as is an interrupted wait" {
+    scenarios wakeups any_exit_wakes_one_limited_reader interrupt_and_failed_upgrade_wake \
+        writers_and_interrupts_wake_watchers
+}
+
 # bats test_tags=once
 @test "only the first waiter looks for the dead often, and the next is told to take over" {
     wakeups only_the_first_waiter_looks_often

@@ -7,6 +7,10 @@
 
 #include <dlfcn.h>
 #include <errno.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -88,6 +92,28 @@ int sem_timedwait(sem_t *sem, const struct timespec *abstime)
     return sleep_on(sem, CLOCK_REALTIME, abstime);
 }
 #endif
+
+/* The library makes only futex calls this way. A wait has a timeout, which this may take away. */
+long syscall(long sysno, ...)
+{
+    va_list list;
+    va_start(list, sysno);
+    void *word = va_arg(list, void *);
+    const int operation = va_arg(list, int);
+    const unsigned value = va_arg(list, unsigned);
+    const bool waits = operation == 0;
+    const void *timeout = waits ? va_arg(list, void *) : NULL;
+    va_end(list);
+    EQUAL(sysno, SYS_futex);
+    long (*call)(long, ...) = NULL;
+    *(void **)&call = dlsym(RTLD_NEXT, "syscall");
+    if (!waits || !watch->no_limits)
+        return call(sysno, word, operation, value, timeout);
+    own_record()->endless = true;
+    const long result = call(sysno, word, operation, value, NULL);
+    own_record()->endless = false;
+    return result;
+}
 
 static void start_watching(bool no_limits)
 {
@@ -219,6 +245,129 @@ static void forced_unlink_wakes(void)
         EXPECT(actor_result(waiters[i]), EIDRM);
 }
 
+static int three_at_a_time(shmrw_t *lock)
+{
+    return shmrw_rdlock_limit(lock, 3, SHMRW_FOREVER);
+}
+
+static int five_at_a_time(shmrw_t *lock)
+{
+    return shmrw_rdlock_limit(lock, 5, SHMRW_FOREVER);
+}
+
+/* The last has a higher limit than the waiter ahead of it, so it cannot just wait for that one. */
+static void any_exit_wakes_one_limited_reader(void)
+{
+    start_watching(true);
+    struct actor *line[6];
+    for (size_t i = 0; i < COUNT_OF(line); i++)
+        line[i] = i < 3 ? actor_holding(three_at_a_time) : sleeping(three_at_a_time);
+    EQUAL(woken_by_first((struct actor *[]){line[1], line[3], line[4], line[5]}, 4), 1);
+    OK(actor_result(line[3]));
+    EQUAL(woken_by_first((struct actor *[]){line[0], line[4], line[5]}, 3), 1);
+    OK(actor_result(line[4]));
+
+    struct actor *ahead = sleeping(three_at_a_time);
+    struct actor *last = sleeping(five_at_a_time);
+    OK(actor_pass(line[3]));
+    OK(actor_result(last));
+    CHECK(is_waiting(ahead->pid));
+}
+
+static shmrw_t *own_handle; /* of an actor */
+
+static void interrupt_own_handle(int number)
+{
+    (void)number;
+    shmrw_interrupt(own_handle);
+}
+
+/* The signal goes to another thread, so that it cannot end the sleep by itself. */
+static void *await_signals(void *unused)
+{
+    for (;;)
+        pause();
+    return unused;
+}
+
+static int interrupt_on_signal(shmrw_t *lock)
+{
+    own_handle = lock;
+    CHECK(sigaction(SIGUSR1, &(struct sigaction){.sa_handler = interrupt_own_handle}, NULL) == 0);
+    pthread_t thread;
+    OK(pthread_create(&thread, NULL, await_signals, NULL));
+    sigset_t all;
+    sigfillset(&all);
+    return pthread_sigmask(SIG_BLOCK, &all, NULL);
+}
+
+static int upgrade(shmrw_t *lock)
+{
+    return shmrw_upgrade(lock, SHMRW_FOREVER);
+}
+
+static void interrupt_and_failed_upgrade_wake(void)
+{
+    start_watching(true);
+    actor_holding(shmrw_rdlock);
+    for (int flags = 0; flags <= SHMRW_THREADS; flags += SHMRW_THREADS) {
+        struct actor *upgrader = actor_start(flags);
+        OK(actor_do(upgrader, interrupt_on_signal));
+        OK(actor_do(upgrader, shmrw_rdlock));
+        put_to_sleep(upgrader, upgrade);
+        struct actor *reader = sleeping(shmrw_rdlock);
+        CHECK(kill(upgrader->pid, SIGUSR1) == 0);
+        EXPECT(actor_result(upgrader), EINTR);
+        OK(actor_result(reader));
+    }
+}
+
+static int await_next_change(shmrw_t *lock)
+{
+    uint64_t version = 0;
+    OK(shmrw_wait_change(lock, &version, 0));
+    return shmrw_wait_change(lock, &version, SHMRW_FOREVER);
+}
+
+static void start_watchers(struct actor *const watchers[2])
+{
+    for (size_t i = 0; i < 2; i++) {
+        actor_begin(watchers[i], await_next_change);
+        AWAIT(record_of(watchers[i])->endless);
+    }
+}
+
+static int recover_dead_writer(shmrw_t *lock)
+{
+    return shmrw_tryrdlock(lock) == EOWNERDEAD ? 0 : EINVAL;
+}
+
+static void writers_and_interrupts_wake_watchers(void)
+{
+    start_watching(true);
+    struct actor *const watchers[] = {actor_start(0), actor_start(SHMRW_THREADS)};
+    action *const endings[] = {shmrw_unlock, shmrw_downgrade, shmrw_close, recover_dead_writer};
+    for (size_t i = 0; i < COUNT_OF(endings); i++) {
+        struct actor *other = actor_start(0);
+        start_watchers(watchers);
+        struct actor *writer = actor_holding(shmrw_wrlock);
+        if (endings[i] == recover_dead_writer)
+            actor_kill(writer);
+        OK(actor_do(endings[i] == recover_dead_writer ? other : writer, endings[i]));
+        OK(actor_result(watchers[0]));
+        OK(actor_result(watchers[1]));
+        if (endings[i] == shmrw_downgrade)
+            OK(actor_do(writer, shmrw_unlock));
+    }
+    for (size_t i = 0; i < 2; i++)
+        OK(actor_do(watchers[i], interrupt_on_signal));
+    start_watchers(watchers);
+    for (size_t i = 0; i < 2; i++) {
+        CHECK(actor_is_busy(watchers[i]) && kill(watchers[i]->pid, SIGUSR1) == 0);
+        EXPECT(actor_result(watchers[i]), EINTR);
+    }
+}
+
 static bool naps(const struct actor *actor)
 {
     const struct record *record = record_of(actor);
@@ -293,6 +442,9 @@ int main(int argc, char **argv)
         SCENARIO(clearing_the_dead_wakes),
         SCENARIO(forced_unlink_wakes),
         SCENARIO(only_the_first_waiter_looks_often),
+        SCENARIO(any_exit_wakes_one_limited_reader),
+        SCENARIO(interrupt_and_failed_upgrade_wake),
+        SCENARIO(writers_and_interrupts_wake_watchers),
         SCENARIO(open_to_all),
         SCENARIO(open_to_a_group),
     };
