@@ -1,6 +1,7 @@
 #include "api/tool_calls.h"
 
 #include "api/open.h"
+#include "api/remove.h"
 #include "api/rwlock.h"
 #include "os/process.h"
 #include "protocol/slot.h"
@@ -9,6 +10,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 int shmrw_tool_open(shmrw_t **lock, const char *name, int flags,
                     const struct shmrw_options *options)
@@ -34,6 +37,26 @@ void shmrw_tool_mark(shmrw_t *lock, pid_t pid, const char *command)
     value_mark(lock->segment, &writer);
 }
 
+bool shmrw_tool_is_deleted(shmrw_t *lock)
+{
+    /* In this order, since shmrw_unlink sets the phase before it removes the name. */
+    return lockfile_check_name(&lock->segment->lockfile) == EIDRM &&
+           !segment_removed(lock->segment);
+}
+
+void shmrw_tool_close_deleted(shmrw_t *lock)
+{
+    struct segment *segment = lock->segment;
+    shmrw_unlock(lock);
+    slot_release(lock);
+    /* A file that was only renamed is still a lock. */
+    struct stat file;
+    if (fstat(segment->lockfile.fd, &file) == 0 && file.st_nlink == 0 &&
+        lockfile_test_bytes(&segment->lockfile, BYTE_SLOTS, segment->identity.slots) == 0)
+        remove_parts(segment);
+    shmrw_close(lock);
+}
+
 int shmrw_tool_share_slot(shmrw_t *lock, struct shmrw_tool_share *share)
 {
     uint32_t token = 0;
@@ -47,7 +70,7 @@ int shmrw_tool_share_slot(shmrw_t *lock, struct shmrw_tool_share *share)
 
 void shmrw_tool_set_owner(const struct shmrw_tool_share *share, pid_t pid, const char *command)
 {
-    /* The token goes before the pin does, so while it is there the slot is nobody else's. */
+    /* The token is cleared before the byte is unlocked, so if it is there the slot is ours. */
     struct slot *slot = share->lock->slot;
     if (slot->share_token != share->token)
         return;
@@ -58,6 +81,13 @@ void shmrw_tool_set_owner(const struct shmrw_tool_share *share, pid_t pid, const
 void shmrw_tool_end_share(const struct shmrw_tool_share *share)
 {
     lockfile_unlock_description(share->fd);
+}
+
+void shmrw_tool_leave_share(const struct shmrw_tool_share *share)
+{
+    close(share->fd);
+    /* A waiter would do this too, but only at its next probe. */
+    slot_recover(share->lock, share->lock->index);
 }
 
 bool shmrw_tool_any_shared(const shmrw_t *lock)

@@ -14,9 +14,7 @@
 #define SHMRW_TOOL_COMMAND_SIZE 16
 
 /* More flags, for shmrw_tool_open. */
-#define SHMRW_TOOL_INHERITABLE                                                                     \
-    0x10000                             /* allows shmrw_tool_share_slot; the caller has one thread \
-                                         */
+#define SHMRW_TOOL_INHERITABLE  0x10000 /* allows shmrw_tool_share_slot; for one thread only */
 #define SHMRW_TOOL_ANY_CAPACITY 0x20000 /* data_capacity is not held against an existing lock */
 
 int shmrw_tool_open(shmrw_t **lock, const char *name, int flags,
@@ -30,36 +28,43 @@ int shmrw_tool_wrlock_safely(shmrw_t *lock, int64_t timeout_ns);
 /* Sets the mark, as if process `pid` had died holding the caller's write lock. */
 void shmrw_tool_mark(shmrw_t *lock, pid_t pid, const char *command);
 
-#define shmrw_tool_interrupt shmrw_interrupt
+/* Whether the lock's file has lost its name by other means than shmrw_unlink, such as rm. */
+bool shmrw_tool_is_deleted(shmrw_t *lock);
+
+/* Closes such a lock. The last to do so removes its wake semaphores and its System V segment. */
+void shmrw_tool_close_deleted(shmrw_t *lock);
 
 struct shmrw_tool_share {
     shmrw_t *lock;
     int fd;         /* close-on-exec; keeps the slot alive in any process that has a copy */
-    uint32_t token; /* random, never 0: by which to know the loan again */
+    uint32_t token; /* random, never 0: identifies this sharing of the slot */
 };
 
-/* Lends the handle's slot, until shmrw_close. */
+/* Shares the handle's slot with child processes, until shmrw_close. */
 int shmrw_tool_share_slot(shmrw_t *lock, struct shmrw_tool_share *share);
 
-/* For a child of a lender that has died: shows this process as the slot's owner from now on. */
+/* For a child of the tool: shows this process as the slot's owner from now on. */
 void shmrw_tool_set_owner(const struct shmrw_tool_share *share, pid_t pid, const char *command);
 
-/* Ends a loan whose lender has died, for every process that has a copy of the descriptor. */
+/* After the tool has gone, frees the slot for every process that has a copy of the descriptor. */
 void shmrw_tool_end_share(const struct shmrw_tool_share *share);
+
+/* The same, but the hold ends only when no other process has a copy of the descriptor either. */
+void shmrw_tool_leave_share(const struct shmrw_tool_share *share);
 
 /* One who uses the lock, whether or not it is in the queue. */
 struct shmrw_tool_user {
     pid_t pid;
     bool other_ns;
     bool holding;
-    uint32_t share_token; /* the token, if it has lent its slot */
+    uint32_t share_token; /* the token, if it shares its slot */
     char command[SHMRW_TOOL_COMMAND_SIZE];
 };
 
 /* Lists the living users of a lock or semaphore. The caller frees the array. */
 int shmrw_tool_users(const char *name, struct shmrw_tool_user **users, unsigned *count);
 
-/* Whether any slot may be lent out. It makes no system call, so ask this first. */
+/* Whether any slot may be shared. It makes no system call, so ask this first. */
 bool shmrw_tool_any_shared(const shmrw_t *lock);
 
 #endif

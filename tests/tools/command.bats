@@ -38,7 +38,8 @@ load ../support/tools
 @test "a busy lock gives 1 or -E's status, silently, and runs nothing" {
     hold writer a
     local options
-    for options in -n --nb --nonblock '-w 0' '--wait .01' --timeout=1e-2 '-n -w 99' '-w 99 -n'; do
+    for options in -n --n --no --non --nb --nonblock '-w 0' '--wait .01' --timeout=1e-2 \
+        '-n -w 99' '-w 99 -n'; do
         # shellcheck disable=SC2086
         exits 1 reader $options "$LOCK" touch ran
         same "$said" ''
@@ -88,6 +89,40 @@ load ../support/tools
     refuses 69 'cannot run' writer --update "$LOCK" ''
     same "$(fact mark)" none
     is_free
+}
+
+# bats test_tags=once:sysv
+@test "a script without #! runs in /bin/sh, by path or through PATH" {
+    mkdir bin skipped skipped/script
+    echo 'echo "$#|$1"; exit 7' >bin/script
+    chmod +x bin/script
+    exits 7 writer "$LOCK" bin/script 'a b' '' >out
+    PATH=$PWD/skipped:$PWD/bin:$PATH exits 7 reader "$LOCK" script c >>out
+    same "$(<out)" $'2|a b\n1|c'
+}
+
+# bats test_tags=once
+@test "a command that cannot start is reported under qemu-user too, where vfork is fork" {
+    not_sanitized 'qemu cannot map the shadow memory'
+    need_command "qemu-$HOSTTYPE"
+    refuses 69 "cannot run 'no-such-command'" \
+        "qemu-$HOSTTYPE" "$BUILD/shmrw-writer" "$LOCK" no-such-command
+}
+
+@test "with --no-mark no death leaves a mark, and the warnings about one say so" {
+    exits 143 writer --no-mark "$LOCK" sh -c 'kill $$'
+    same "$said" ''
+    start shmrw-writer --no-mark "$LOCK" linger a.held
+    await running a
+    kill -KILL "$!"
+    release a
+    exits 0 writer -w 20 "$LOCK" true
+    same "$said" ''
+
+    refuses 143 --no-mark writer "$LOCK" sh -c 'kill $$'
+    refuses 0 'warning*--no-mark' writer --no-mark "$LOCK" true
+    exits 0 writer --no-mark --repair "$LOCK" true
+    same "$(fact mark)" none
 }
 
 @test "a write command that a signal kills leaves the mark, until --repair succeeds" {
@@ -240,6 +275,14 @@ only shmrw-writer takes '-'|reader NAME -
 --update needs a command|writer --update NAME -
 use shmrw-writer|reader --repair NAME true
 --force is only for printing|reader --force NAME true
+--follow is only for printing|reader --follow NAME true
+--follow is only for printing|writer --follow NAME -
+-z is only for|reader -z NAME
+--no-mark is for shmrw-writer|reader --no-mark NAME true
+for --jobs, use shmrw-reader|writer -j 2 NAME true
+--jobs needs a command|reader -j 2 NAME
+invalid --jobs '0'|reader -j 0 NAME true
+invalid --jobs '4294967296'|reader --jobs 4294967296 NAME true
 exactly one string|writer NAME -c a b
 -c stands after the name|writer -c true NAME
 put options before it|writer NAME -n true

@@ -1,8 +1,9 @@
 /*
- * linger [-c] [-s] [-w] FILE: a command for the tools to run. It writes its pid to FILE, and stays
- * until FILE is removed.
+ * linger [-c] [-r] [-s] [-w] FILE [COMMAND...]: a command for the tools to run. It writes its pid
+ * to FILE, and stays until FILE is removed.
  *
  *   -c   first closes every descriptor
+ *   -r   starts COMMAND, and becomes the parent of its orphans, which it never reaps
  *   -s   prints the number of each signal that it gets, even one that it started out ignoring
  *   -w   opens $LOCK as a semaphore with two units, and takes them all and one more
  */
@@ -10,6 +11,7 @@
 
 #include <signal.h>
 #include <stdio.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 #define LIFETIME_SECONDS 100
@@ -42,13 +44,25 @@ static void drain_semaphore(void)
         OK(shmrw_sem_wait(sem));
 }
 
+static void start_as_subreaper(char **command)
+{
+    CHECK(prctl(PR_SET_CHILD_SUBREAPER, 1) == 0);
+    if (fork_child() != 0)
+        return;
+    execvp(command[0], command);
+    FAIL("cannot run %s", command[0]);
+}
+
 int main(int argc, char **argv)
 {
     alarm(LIFETIME_SECONDS);
-    for (int option; (option = getopt(argc, argv, "csw")) != -1;) {
+    bool adopts = false;
+    for (int option; (option = getopt(argc, argv, "+crsw")) != -1;) {
         if (option == 'c')
             for (int fd = 0; fd < 1024; fd++)
                 close(fd);
+        else if (option == 'r')
+            adopts = true;
         else if (option == 's')
             print_signals();
         else if (option == 'w')
@@ -56,6 +70,8 @@ int main(int argc, char **argv)
         else
             FAIL("usage");
     }
+    if (adopts)
+        start_as_subreaper(argv + optind + 1);
     FILE *file = fopen(argv[optind], "w");
     CHECK(file && fprintf(file, "%d\n", (int)getpid()) > 0 && fclose(file) == 0);
     while (access(argv[optind], F_OK) == 0)

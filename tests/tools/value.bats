@@ -92,8 +92,11 @@ prints() {
     writer "$LOCK" - <<<old
     mark
     refuses 65 'half-written*--force' reader "$LOCK" >out
-    refuses 0 warning reader --force "$LOCK" >>out
-    same "$(<out)" old
+    local option
+    for option in --force --fo --f; do
+        refuses 0 warning reader "$option" "$LOCK" >>out
+    done
+    same "$(<out)" $'old\nold\nold'
     writer "$LOCK" - <<<new
     value_is new
     mark

@@ -1,5 +1,6 @@
 #include "command.h"
 
+#include "exec.h"
 #include "failure.h"
 #include "message.h"
 
@@ -28,50 +29,65 @@ static int become_command(const struct hold *hold, int input, int output)
     if (fcntl(hold->share.fd, F_DUPFD, SHARED_DESCRIPTOR) < 0 &&
         fcntl(hold->share.fd, F_SETFD, 0) < 0)
         return errno;
-    execvp(hold->request->command[0], hold->request->command);
-    return errno;
+    return exec_command(hold->request->command);
 }
 
 /*
  * Not posix_spawn, which cannot tell the supervisor, or hand on an ignored signal that the tool
- * catches. Nor fork, which is slower, and would need a pipe to report a failed exec.
+ * catches. Nor fork, which is slower. A failure is reported through a pipe and not in memory,
+ * because emulators such as qemu-user turn vfork into fork.
  */
-static pid_t spawn(const struct hold *hold, int input, int output, volatile int *exec_error)
+static pid_t spawn(const struct hold *hold, int input, int output, int report)
 {
     const pid_t pid = vfork(); /* NOLINT(clang-analyzer-security.insecureAPI.vfork): see above */
     if (pid == 0) {
-        /* NOLINTNEXTLINE(clang-analyzer-unix.Vfork): Linux allows system calls here */
-        *exec_error = become_command(hold, input, output);
-        _exit(STATUS_NOT_STARTED);
+        /* NOLINTBEGIN(clang-analyzer-unix.Vfork): Linux allows system calls here */
+        const int error = become_command(hold, input, output);
+        _exit(write(report, &error, sizeof error) < 0 ? STATUS_IO : STATUS_NOT_STARTED);
+        /* NOLINTEND(clang-analyzer-unix.Vfork) */
     }
     return pid;
+}
+
+static const char *remedy_for(const char *program, int error)
+{
+    if (error != ENOENT)
+        return "check the file and its permissions";
+    if (strchr(program, '\r'))
+        return CRLF_ADVICE;
+    return strpbrk(program, " \t|&;<>")
+               ? "for a line of shell, put -c before it"
+               : "check its spelling, PATH and any #! line, which must not end in CRLF";
 }
 
 static int explain_exec(const struct request *request, int error)
 {
     const char *program = request->command[0];
-    const char *remedy = "check the file and its permissions";
-    if (error == ENOENT)
-        remedy = strpbrk(program, " \t|&;<>") ? "for a line of shell, put -c before it"
-                                              : "check its spelling, PATH and any #! line";
     return complain(error == ENOMEM ? STATUS_RESOURCE : STATUS_NOT_STARTED, request->name,
-                    "cannot run '%.200s': %s; %s", program, strerror(error), remedy);
+                    "cannot run '%.200s': %s; %s", program, strerror(error),
+                    remedy_for(program, error));
 }
 
 int command_start(struct command *command, struct hold *hold, int input, int output)
 {
-    volatile int exec_error = 0;
     *command = (struct command){.hold = hold};
-    command->pid = spawn(hold, input, output, &exec_error);
-    if (command->pid < 0)
+    int report[2];
+    if (pipe2(report, O_CLOEXEC) != 0)
         return fail_with(hold->request->name, errno);
-    if (!exec_error) {
+    signals_allow_stop();
+    command->pid = spawn(hold, input, output, report[1]);
+    int error = command->pid < 0 ? errno : 0;
+    close(report[1]);
+    const bool exec_failed = !error && read(report[0], &error, sizeof error) > 0;
+    close(report[0]);
+    if (!error) {
         signals_defer();
         return 0;
     }
+    if (!exec_failed)
+        return fail_with(hold->request->name, error);
     waitpid(command->pid, NULL, 0);
-    return signals_fatal() ? STATUS_SIGNAL + signals_fatal()
-                           : explain_exec(hold->request, exec_error);
+    return signals_fatal() ? STATUS_SIGNAL + signals_fatal() : explain_exec(hold->request, error);
 }
 
 static bool sent_to_group(struct supervisor *supervisor, const struct caught_signal *caught)
@@ -100,14 +116,36 @@ static void relay_signals(struct command *command)
     }
 }
 
+/* The command's orphans are the tool's children. The supervisor's pid must not be reused yet. */
+static void reap_orphans(const struct command *command)
+{
+    for (siginfo_t child = {0};; child.si_pid = 0) {
+        if (waitid(P_ALL, 0, &child, WEXITED | WNOHANG | WNOWAIT) != 0 || child.si_pid == 0 ||
+            child.si_pid == command->pid || child.si_pid == command->hold->supervisor.pid)
+            return;
+        waitpid(child.si_pid, NULL, 0);
+    }
+}
+
+/* A wrapper, such as timeout(1) or another tool, exits with 128 plus the signal that ends its job.
+ */
+static bool ended_by_signal(const struct command *command)
+{
+    return command->signal ||
+           (command->status > STATUS_SIGNAL && (signals_received(command->status - STATUS_SIGNAL) ||
+                                                supervisor_has_inner(&command->hold->supervisor)));
+}
+
 static void check_for_exit(struct command *command)
 {
+    reap_orphans(command);
     int status = 0;
     if (waitpid(command->pid, &status, WNOHANG) != command->pid)
         return;
     command->ended = true;
     command->signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
     command->status = command->signal ? STATUS_SIGNAL + command->signal : WEXITSTATUS(status);
+    command->hold->cut_short = ended_by_signal(command);
 
     /* A shell abandons its script at ^C only if the child that it was waiting for died of it. */
     pid_t sender = 0;

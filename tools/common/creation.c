@@ -9,7 +9,9 @@
 
 #include <errno.h>
 #include <grp.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -83,10 +85,25 @@ bool creation_option(struct creation *creation, int option, const char *value)
     case OPTION_CAPACITY:
         creation->options.data_capacity = capacity_from(value);
         creation->has_capacity = true;
+        creation->bare_capacity = value[strspn(value, "0123456789")] ? NULL : value;
         return true;
     default:
         return false;
     }
+}
+
+void creation_check_name(const struct creation *creation, const char *name)
+{
+    if (!creation->bare_capacity || !strchr("KkMmGg", name[0]))
+        return;
+    char size[sizeof "1MiB" + 1];
+    (void)snprintf(size, sizeof size, "1%s", name);
+    uint64_t bytes = 0;
+    if (parse_size(size, UINT64_MAX, &bytes) == 0)
+        say(name,
+            "warning: this is taken as a lock's name, and the capacity as %s; if it is the unit, "
+            "leave out the space: --capacity %s%s",
+            bytes_phrase(creation->options.data_capacity).text, creation->bare_capacity, name);
 }
 
 /* The library takes group 0 to mean the creator's, so only a process in group 0 can give it. */

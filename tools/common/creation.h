@@ -30,10 +30,14 @@ struct creation {
     bool sysv;
     bool has_group;
     bool has_capacity;
+    const char *bare_capacity; /* the argument of --capacity, if it had no unit */
 };
 
 /* Takes an option if it is one of these. A bad value is a usage error. */
 bool creation_option(struct creation *creation, int option, const char *value);
+
+/* Warns if the name looks like the unit of the capacity, as in `--capacity 64 M NAME`. */
+void creation_check_name(const struct creation *creation, const char *name);
 
 /* Opens the lock as shmrw_tool_open does, and creates it if it is missing. */
 int creation_open(shmrw_t **lock, const char *name, int flags, const struct creation *creation);

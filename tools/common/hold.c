@@ -4,6 +4,7 @@
 #include "message.h"
 #include "name.h"
 #include "nesting.h"
+#include "opening.h"
 #include "os/clock.h"
 #include "phrase.h"
 
@@ -21,33 +22,28 @@ static void reserve_standard_descriptors(void)
             (void)open("/", O_PATH | O_CLOEXEC);
 }
 
-static int open_lock(shmrw_t **lock, const struct request *request)
-{
-    if (request->command)
-        return creation_open(lock, request->name, SHMRW_TOOL_INHERITABLE, &request->creation);
-    if (request->role == ROLE_WRITER)
-        return creation_open(lock, request->name, 0, &request->creation);
-    return shmrw_open(lock, request->name, 0, NULL);
-}
-
 int hold_open(struct hold *hold, const struct request *request)
 {
     reserve_standard_descriptors();
-    *hold = (struct hold){.request = request};
-    const int error = open_lock(&hold->lock, request);
-    const bool may_be_nested = error ? error == EUSERS : shmrw_tool_any_shared(hold->lock);
-    const int status = may_be_nested ? nesting_check(request->name) : 0;
-    if (status && !error)
+    *hold = (struct hold){.request = request, .time_left = request->timeout};
+    return opening_open(&hold->lock, request, &hold->time_left);
+}
+
+void hold_close(struct hold *hold)
+{
+    if (hold->lock)
         shmrw_close(hold->lock);
-    return status || !error ? status : creation_fail_with(request->name, error, &request->creation);
+    hold->lock = NULL;
 }
 
 static int acquire(const struct hold *hold, int64_t timeout)
 {
     const struct request *request = hold->request;
+    if (request->jobs)
+        return shmrw_rdlock_limit(hold->lock, request->jobs, timeout);
     if (request->role == ROLE_READER)
         return shmrw_rdlock_for(hold->lock, timeout);
-    if (request->command && !request->update)
+    if (request->command && !request->update && !request->no_mark)
         return shmrw_wrlock_for(hold->lock, timeout);
     return shmrw_tool_wrlock_safely(hold->lock, timeout);
 }
@@ -78,8 +74,8 @@ static int acquire_verbosely(const struct hold *hold)
     int result = acquire(hold, 0);
     if (result == ETIMEDOUT)
         report_queue(request);
-    if (result == ETIMEDOUT && request->timeout > 0)
-        result = acquire(hold, request->timeout);
+    if (result == ETIMEDOUT && hold->time_left > 0)
+        result = acquire(hold, hold->time_left);
 
     const double seconds = (double)(clock_now() - start) / (double)SECOND;
     const char *mode = request->role == ROLE_READER ? "read" : "write";
@@ -92,22 +88,67 @@ static int acquire_verbosely(const struct hold *hold)
     return result;
 }
 
+/* One stay in the queue. It returns with signals still caught. */
+static int queue_once(struct hold *hold)
+{
+    const int64_t deadline = clock_deadline(clock_now(), hold->time_left);
+    signals_catch(hold->lock);
+    const int result =
+        hold->request->verbose ? acquire_verbosely(hold) : acquire(hold, hold->time_left);
+    signals_end_wait();
+    /* A stopped tool must not keep a place, let alone the lock. Its time runs on meanwhile. */
+    const bool stopping = signals_stop_pending() && !signals_fatal();
+    if (stopping)
+        hold_release(hold);
+    const int64_t now = clock_now();
+    hold->time_left = now < deadline ? deadline - now : 0;
+    return stopping ? EINTR : result;
+}
+
+void hold_leave_deleted(struct hold *hold)
+{
+    shmrw_tool_close_deleted(hold->lock);
+    hold->lock = NULL;
+    hold->moves++;
+    say(hold->request->name,
+        "warning: the lock's file was deleted or replaced; moving to the lock that has the name "
+        "now");
+}
+
+/* Returns the result of the last acquisition, or -1 with `status` set if it could not open. */
+static int queue_until_settled(struct hold *hold, int *status)
+{
+    for (;; signals_finish()) {
+        *status = hold->lock ? 0 : opening_open(&hold->lock, hold->request, &hold->time_left);
+        if (*status)
+            return -1;
+        const int result = queue_once(hold);
+        if (signals_fatal())
+            return EINTR;
+        if ((result == 0 || result == EOWNERDEAD) && shmrw_tool_is_deleted(hold->lock))
+            hold_leave_deleted(hold);
+        else if (result != EINTR)
+            return result;
+    }
+}
+
 bool hold_take(struct hold *hold, int *status)
 {
-    const struct request *request = hold->request;
-    signals_catch(hold->lock);
-    const int result = request->verbose ? acquire_verbosely(hold) : acquire(hold, request->timeout);
-    signals_end_wait();
+    const int result = queue_until_settled(hold, status);
     hold->marked = result == EOWNERDEAD;
-    if (signals_fatal())
+    if (result == EINTR)
         *status = STATUS_SIGNAL + signals_fatal();
     else if (result == ETIMEDOUT)
-        *status = request->conflict_status;
-    else if (result && !hold->marked)
-        *status = fail_with(request->name, result);
-    else
-        return true;
-    return false;
+        *status = hold->request->conflict_status;
+    else if (result > 0 && !hold->marked)
+        *status = fail_with(hold->request->name, result);
+    return result == 0 || hold->marked;
+}
+
+void hold_release(struct hold *hold)
+{
+    shmrw_unlock(hold->lock);
+    signals_finish();
 }
 
 void hold_report_mark(const struct hold *hold, const char *severity, const char *advice)
@@ -122,8 +163,9 @@ void hold_report_mark(const struct hold *hold, const char *severity, const char 
     free(snapshot);
     say(name,
         "%s%s died holding the write lock, so the data may be half-written; %sstore a new value, "
-        "or run 'shmrw-writer --repair %s COMMAND'",
-        severity, writer.text, advice, name_to_type(name));
+        "or run 'shmrw-writer --repair %s COMMAND'%s",
+        severity, writer.text, advice, name_to_type(name),
+        hold->request->command ? NO_MARK_ADVICE : "");
 }
 
 /* An outer tool may have set the variable for another lock. */
@@ -146,11 +188,41 @@ int hold_share(struct hold *hold)
     return error ? fail_with(hold->request->name, error) : 0;
 }
 
+/* Whether the hold must outlast the tool. */
+static bool leave_to_supervisor(struct hold *hold)
+{
+    struct process survivor;
+    if (!hold->cut_short || !supervisor_take_over(&hold->supervisor, &survivor))
+        return false;
+    if (survivor.pid)
+        say(hold->request->name,
+            "the command left %s running; the lock stays held until all that it started has "
+            "ended, as 'shmrw status %s' shows",
+            process_phrase(survivor.pid, survivor.command, 0).text,
+            name_to_type(hold->request->name));
+    return true;
+}
+
+static void close_after_command(struct hold *hold)
+{
+    if (!shmrw_tool_is_deleted(hold->lock)) {
+        hold_close(hold);
+        return;
+    }
+    shmrw_tool_close_deleted(hold->lock);
+    say(hold->request->name, "warning: the lock's file was deleted or replaced while the command "
+                             "ran, so others may have run beside it");
+}
+
 void hold_end(struct hold *hold)
 {
-    /* In this order, or if the tool were killed in between, a daemon would keep the hold. */
-    shmrw_close(hold->lock);
-    supervisor_stop(&hold->supervisor);
+    if (!hold->supervisor.pid) {
+        hold_close(hold);
+    } else if (!leave_to_supervisor(hold)) {
+        /* In this order, or if the tool were killed in between, a daemon would keep the hold. */
+        close_after_command(hold);
+        supervisor_stop(&hold->supervisor);
+    }
     if (hold->ending_signal)
         signals_end_by(hold->ending_signal);
     signals_finish();

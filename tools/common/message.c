@@ -6,7 +6,9 @@
 #include <getopt.h>
 #include <limits.h>
 #include <shmrw.h>
+#include <signal.h>
 #include <stdarg.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -16,6 +18,8 @@
 /* So much of a name is shown: all of a valid one, and no more than leaves room for the rest. */
 #define NAME_SHOWN (SHMRW_NAME_MAX + 1)
 
+static bool said_return; /* the last message quoted a carriage return */
+
 PRINTF_LIKE(2, 0) static void say_list(const char *name, const char *format, va_list arguments)
 {
     char plain[MESSAGE_MAX];
@@ -23,11 +27,19 @@ PRINTF_LIKE(2, 0) static void say_list(const char *name, const char *format, va_
                                       name, strlen(name) > NAME_SHOWN ? "..." : "")
                            : snprintf(plain, sizeof plain, "%s: ", tool_name);
     (void)vsnprintf(plain + start, sizeof plain - (size_t)start, format, arguments);
+    said_return = strchr(plain, '\r');
 
     char line[TEXT_ESCAPED_SIZE(MESSAGE_MAX)];
     const size_t length = text_escape(line, sizeof line, plain);
     line[length] = '\n';
+    /* Under `stty tostop`, a background tool must neither stop with the lock nor retry for ever. */
+    sigset_t output_stop;
+    sigset_t mask;
+    sigemptyset(&output_stop);
+    sigaddset(&output_stop, SIGTTOU);
+    sigprocmask(SIG_BLOCK, &output_stop, &mask);
     (void)fwrite(line, 1, length + 1, stderr);
+    sigprocmask(SIG_SETMASK, &mask, NULL);
 }
 
 void say(const char *name, const char *format, ...)
@@ -53,6 +65,8 @@ void usage_error(const char *format, ...)
     va_start(arguments, format);
     say_list(NULL, format, arguments);
     va_end(arguments);
+    if (said_return)
+        say(NULL, "that argument has a carriage return; " CRLF_ADVICE);
     (void)fprintf(stderr, "Try '%s --help' for more.\n", tool_name);
     exit(STATUS_USAGE);
 }

@@ -18,6 +18,9 @@ enum exit_status {
     STATUS_SIGNAL = 128,     /* plus the signal that killed the command */
 };
 
+/* For an argument that has a carriage return. */
+#define CRLF_ADVICE "if it comes from a script with CRLF line ends, convert that with dos2unix"
+
 /* Each tool defines this. */
 extern const char tool_name[];
 

@@ -2,7 +2,8 @@
 #ifndef TOOLS_NAME_H
 #define TOOLS_NAME_H
 
-/* Returns the name without its leading slash. A bad one gives NULL, after saying why. */
+/* Returns the name without its leading slash. It warns about one that is valid but likely a
+ * mistake. A bad one gives NULL, after saying why. */
 const char *name_check(const char *argument);
 
 /* For a command line in a message: the name if it can be typed as it stands, or else "NAME". */

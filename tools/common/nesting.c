@@ -3,9 +3,9 @@
 #include "api/tool_calls.h"
 #include "message.h"
 #include "phrase.h"
+#include "processes.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -34,38 +34,38 @@ int nesting_declare(uint32_t token)
     return error;
 }
 
-static bool inherited(uint32_t token)
+static bool has_token(const char *tokens, uint32_t token)
 {
     char text[sizeof "ffffffff"];
     (void)snprintf(text, sizeof text, TOKEN_FORMAT, token);
-    const char *tokens = getenv(VARIABLE);
     return tokens && strstr(tokens, text);
 }
 
-/* Reads "PID (COMMAND) STATE PARENT", in which the command may hold any byte. 0 if it cannot. */
-static pid_t parent_of(const char *process)
+bool nesting_inherited_by(pid_t pid, uint32_t token)
 {
     char path[32];
-    (void)snprintf(path, sizeof path, "/proc/%s/stat", process);
-    const int fd = open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return 0;
-    char line[96] = {0};
-    const char *closing = read(fd, line, sizeof line - 1) > 0 ? strrchr(line, ')') : NULL;
-    close(fd);
-    return closing && strlen(closing) > 4 ? (pid_t)strtol(closing + 4, NULL, 10) : 0;
+    (void)snprintf(path, sizeof path, "/proc/%d/environ", (int)pid);
+    FILE *environment = fopen(path, "re");
+    if (!environment)
+        return false;
+    char *entry = NULL;
+    size_t room = 0;
+    bool found = false;
+    while (!found && getdelim(&entry, &room, '\0', environment) > 0)
+        found = strncmp(entry, VARIABLE "=", sizeof VARIABLE) == 0 && has_token(entry, token);
+    free(entry);
+    (void)fclose(environment);
+    return found;
 }
 
 static void trace_ancestry(struct ancestry *ancestry)
 {
+    const bool readable = process_pids_are_ours();
     pid_t pid = getppid();
-    /* If the two differ, /proc belongs to another pid namespace and its numbers mean nothing. */
-    const bool proc_agrees = parent_of("self") == pid;
     for (ancestry->count = 0; pid > 0 && ancestry->count < ANCESTORS_MAX;) {
         ancestry->pids[ancestry->count++] = pid;
-        char number[12];
-        (void)snprintf(number, sizeof number, "%d", (int)pid);
-        pid = proc_agrees ? parent_of(number) : 0;
+        struct process ancestor;
+        pid = readable && process_read(pid, &ancestor) ? ancestor.parent : 0;
     }
 }
 
@@ -77,7 +77,7 @@ static bool encloses(const struct shmrw_tool_user *user, const struct ancestry *
     for (unsigned i = 0; i < ancestry->count && !user->other_ns; i++)
         if (ancestry->pids[i] == user->pid)
             return true;
-    return inherited(user->share_token);
+    return has_token(getenv(VARIABLE), user->share_token);
 }
 
 int nesting_check(const char *name)

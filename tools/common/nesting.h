@@ -5,10 +5,15 @@
 #ifndef TOOLS_NESTING_H
 #define TOOLS_NESTING_H
 
+#include <stdbool.h>
 #include <stdint.h>
+#include <sys/types.h>
 
 /* Adds a shared slot's token to the command's environment. Returns 0 or an errno value. */
 int nesting_declare(uint32_t token);
+
+/* Whether another process has the token in its environment, as far as the caller may read that. */
+bool nesting_inherited_by(pid_t pid, uint32_t token);
 
 /* Returns 0, or if this process is nested says so and returns the exit status. */
 int nesting_check(const char *name);

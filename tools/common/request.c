@@ -5,10 +5,22 @@
 #include "number.h"
 
 #include <getopt.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { OPTION_VERBOSE = OPTION_OWN, OPTION_FORCE, OPTION_UPDATE, OPTION_REPAIR };
+enum {
+    OPTION_VERBOSE = OPTION_OWN,
+    OPTION_FORCE,
+    OPTION_UPDATE,
+    OPTION_REPAIR,
+    OPTION_NO_MARK,
+    OPTION_FOLLOW
+};
+
+#define JOBS_IN_DEFAULT_SLOTS 128
+
+#define LETTERS "+:nw:E:j:zchV"
 
 static const struct option options[] = {
     {"nonblock", no_argument, NULL, 'n'},
@@ -22,17 +34,43 @@ static const struct option options[] = {
     {"force", no_argument, NULL, OPTION_FORCE},
     {"update", no_argument, NULL, OPTION_UPDATE},
     {"repair", no_argument, NULL, OPTION_REPAIR},
+    {"no-mark", no_argument, NULL, OPTION_NO_MARK},
+    {"jobs", required_argument, NULL, 'j'},
+    {"follow", no_argument, NULL, OPTION_FOLLOW},
     {"help", no_argument, NULL, 'h'},
     {"version", no_argument, NULL, 'V'},
     CREATION_OPTIONS,
+    /* Abbreviations that were unambiguous in release 1, and keep their meanings. */
+    {"f", no_argument, NULL, OPTION_FORCE},
+    {"fo", no_argument, NULL, OPTION_FORCE},
+    {"n", no_argument, NULL, 'n'},
+    {"no", no_argument, NULL, 'n'},
+    {"non", no_argument, NULL, 'n'},
     {0},
 };
 
-static int64_t timeout_from(const char *text)
+static bool is(const char *word, const char *text)
+{
+    return word && strcmp(word, text) == 0;
+}
+
+/* `-w 5 min NAME COMMAND` takes "min" for the name, and NAME for the command. */
+static void warn_if_unit_of_time(const char *word)
+{
+    static const char *const units[] = {"ms",  "s",    "sec",     "secs", "seconds", "m",
+                                        "min", "mins", "minutes", "h",    "hour",    "hours"};
+    for (size_t i = 0; i < sizeof units / sizeof *units; i++)
+        if (is(word, units[i]))
+            say(word, "warning: this is taken as the lock's name, not as a unit; give the timeout "
+                      "as a bare number of seconds");
+}
+
+static int64_t timeout_from(const char *text, const char *next_word)
 {
     int64_t timeout = 0;
     if (parse_seconds(text, &timeout) != 0)
         usage_error("invalid timeout '%s'; give a number of seconds, such as 10 or 0.5", text);
+    warn_if_unit_of_time(next_word);
     return timeout;
 }
 
@@ -44,26 +82,54 @@ static int status_from(const char *text)
     return (int)status;
 }
 
+static unsigned jobs_from(const char *text)
+{
+    uint64_t jobs = 0;
+    if (parse_decimal(text, UINT_MAX, &jobs) != 0 || jobs == 0)
+        usage_error("invalid --jobs '%s'; give a number from 1 up, such as 4", text);
+    return (unsigned)jobs;
+}
+
+/* The field that an option without a value sets, or NULL. */
+static bool *flag_of(struct request *request, int option)
+{
+    switch (option) {
+    case 'z':
+        return &request->nul_terminated;
+    case OPTION_VERBOSE:
+        return &request->verbose;
+    case OPTION_FORCE:
+        return &request->force;
+    case OPTION_UPDATE:
+        return &request->update;
+    case OPTION_REPAIR:
+        return &request->repair;
+    case OPTION_NO_MARK:
+        return &request->no_mark;
+    case OPTION_FOLLOW:
+        return &request->follow;
+    default:
+        return NULL;
+    }
+}
+
 static void take_options(struct request *request, int argc, char **argv, const char *help)
 {
     bool nonblock = false;
-    for (int option; (option = getopt_long(argc, argv, "+:nw:E:chV", options, NULL)) != -1;) {
-        if (option == 'n')
+    for (int option; (option = getopt_long(argc, argv, LETTERS, options, NULL)) != -1;) {
+        bool *flag = flag_of(request, option);
+        if (flag)
+            *flag = true;
+        else if (option == 'n')
             nonblock = true;
         else if (option == 'w')
-            request->timeout = timeout_from(optarg);
+            request->timeout = timeout_from(optarg, argv[optind]);
         else if (option == 'E')
             request->conflict_status = status_from(optarg);
+        else if (option == 'j')
+            request->jobs = jobs_from(optarg);
         else if (option == 'c')
             usage_error("-c stands after the name; write NAME -c STRING");
-        else if (option == OPTION_VERBOSE)
-            request->verbose = true;
-        else if (option == OPTION_FORCE)
-            request->force = true;
-        else if (option == OPTION_UPDATE)
-            request->update = true;
-        else if (option == OPTION_REPAIR)
-            request->repair = true;
         else if (option == 'h')
             show_help(help);
         else if (option == 'V')
@@ -73,6 +139,39 @@ static void take_options(struct request *request, int argc, char **argv, const c
     }
     if (nonblock)
         request->timeout = 0;
+}
+
+static void check_options_for_role(const struct request *request)
+{
+    const bool reader = request->role == ROLE_READER;
+    if (reader && (request->update || request->repair))
+        usage_error("%s needs the write lock; use shmrw-writer",
+                    request->update ? "--update" : "--repair");
+    if (reader && request->no_mark)
+        usage_error("--no-mark is for shmrw-writer; a reader never leaves a mark");
+    if (!reader && request->jobs)
+        usage_error("writers run one at a time; for --jobs, use shmrw-reader");
+}
+
+static void check_options_for_form(const struct request *request)
+{
+    const bool prints = request->role == ROLE_READER && !request->command;
+    if (!prints && (request->force || request->follow))
+        usage_error("%s is only for printing the value, with shmrw-reader; leave it out",
+                    request->force ? "--force" : "--follow");
+    if (request->nul_terminated && !request->follow)
+        usage_error("-z is only for shmrw-reader --follow; leave it out");
+    if (prints && request->jobs)
+        usage_error("--jobs needs a command to run");
+}
+
+/* Each running job has a slot, so a new lock must have enough, and some for the queue. */
+static void make_room_for_jobs(struct request *request)
+{
+    if (request->creation.options.slots || request->jobs <= JOBS_IN_DEFAULT_SLOTS)
+        return;
+    request->creation.options.slots =
+        request->jobs < SHMRW_SLOTS_MAX / 2 ? 2 * request->jobs : SHMRW_SLOTS_MAX;
 }
 
 /* `words` starts at the -c. */
@@ -90,11 +189,6 @@ static char **shell_command(const struct request *request, char **words)
     command[1] = flag;
     command[2] = words[1];
     return command;
-}
-
-static bool is(const char *word, const char *text)
-{
-    return word && strcmp(word, text) == 0;
 }
 
 /* `words` are those after the name. */
@@ -128,16 +222,24 @@ struct request request_parse(int argc, char **argv, enum role role, const char *
         .arguments = argv,
     };
     take_options(&request, argc, argv, help);
-    if (role == ROLE_READER && (request.update || request.repair))
-        usage_error("%s needs the write lock; use shmrw-writer",
-                    request.update ? "--update" : "--repair");
+    check_options_for_role(&request);
     if (optind >= argc)
         usage_error("the name of a lock is missing");
     request.name = name_check(argv[optind]);
     if (!request.name)
         exit(STATUS_USAGE);
+    creation_check_name(&request.creation, request.name);
     request.command = find_command(&request, argv + optind + 1);
-    if (request.force && (role == ROLE_WRITER || request.command))
-        usage_error("--force is only for printing the value, with shmrw-reader; leave it out");
+    check_options_for_form(&request);
+    make_room_for_jobs(&request);
     return request;
+}
+
+char **request_find_name(int argc, char **argv)
+{
+    optind = 0;
+    for (int option; (option = getopt_long(argc, argv, LETTERS, options, NULL)) != -1;)
+        if (option == '?' || option == ':')
+            return NULL;
+    return optind < argc ? argv + optind : NULL;
 }

@@ -24,15 +24,22 @@ struct request {
     char **command; /* NULL to print or store the value */
     int64_t timeout;
     int conflict_status;
+    unsigned jobs; /* 0 for no limit */
+    bool follow;
+    bool nul_terminated;
     bool verbose;
     bool force;
     bool update;
     bool repair;
+    bool no_mark;
     struct creation creation;
     char **arguments; /* main's */
 };
 
 /* Exits after a usage error, or after showing the help or the version. */
 struct request request_parse(int argc, char **argv, enum role role, const char *help);
+
+/* Where the name stands in any reader's or writer's arguments, or NULL. It prints nothing. */
+char **request_find_name(int argc, char **argv);
 
 #endif

@@ -1,6 +1,5 @@
 #include "signals.h"
 
-#include "api/tool_calls.h"
 #include "message.h"
 
 #include <errno.h>
@@ -13,6 +12,7 @@ static struct relayed {
     bool was_ignored;
     bool ends_wait;
     volatile sig_atomic_t pending;
+    volatile sig_atomic_t received; /* at any time */
     volatile sig_atomic_t sender;
     volatile sig_atomic_t from_kernel;
 } relayed[] = {
@@ -22,7 +22,15 @@ static struct relayed {
 
 #define RELAYED_END (relayed + sizeof relayed / sizeof *relayed)
 
+static const int stop_signals[] = {SIGTSTP, SIGTTIN, SIGTTOU};
+
+#define STOP_SIGNALS (sizeof stop_signals / sizeof *stop_signals)
+
+static bool stop_caught[STOP_SIGNALS]; /* one that was ignored is left so */
+static volatile sig_atomic_t pending_stop;
+
 static bool catching; /* between signals_catch and signals_defer */
+static struct sigaction first_continue_action;
 static sigset_t first_mask;
 static sigset_t polling_mask;
 static shmrw_t *_Atomic waiting_lock;
@@ -37,17 +45,50 @@ static void record_signal(int number, siginfo_t *info, void *context)
         entry->sender = info->si_pid;
         entry->from_kernel = info->si_code == SI_KERNEL;
         entry->pending = true;
+        entry->received = true;
         shmrw_t *lock = waiting_lock;
         if (lock && entry->ends_wait)
-            shmrw_tool_interrupt(lock);
+            shmrw_interrupt(lock);
     }
     errno = saved_errno;
+}
+
+static void record_stop(int number)
+{
+    const int saved_errno = errno;
+    pending_stop = number == SIGCONT ? 0 : number;
+    shmrw_t *lock = waiting_lock;
+    if (lock && pending_stop)
+        shmrw_interrupt(lock);
+    errno = saved_errno;
+}
+
+static sigset_t set_of(int number)
+{
+    sigset_t set;
+    sigemptyset(&set);
+    sigaddset(&set, number);
+    return set;
 }
 
 static void set_disposition(int number, void (*disposition)(int))
 {
     const struct sigaction action = {.sa_handler = disposition};
     sigaction(number, &action, NULL);
+}
+
+static void catch_stops(void)
+{
+    struct sigaction action = {.sa_handler = record_stop, .sa_flags = SA_RESTART};
+    sigfillset(&action.sa_mask);
+    for (size_t i = 0; i < STOP_SIGNALS; i++) {
+        struct sigaction before;
+        sigaction(stop_signals[i], &action, &before);
+        stop_caught[i] = before.sa_handler != SIG_IGN;
+        if (!stop_caught[i])
+            set_disposition(stop_signals[i], SIG_IGN);
+    }
+    sigaction(SIGCONT, &action, &first_continue_action);
 }
 
 void signals_catch(shmrw_t *lock)
@@ -58,6 +99,7 @@ void signals_catch(shmrw_t *lock)
     sigprocmask(SIG_BLOCK, &action.sa_mask, &first_mask);
     waiting_lock = lock;
     catching = true;
+    catch_stops();
 
     sigset_t mask = first_mask;
     sigaddset(&mask, SIGPIPE);
@@ -98,6 +140,46 @@ int signals_fatal(void)
     return 0;
 }
 
+bool signals_stop_pending(void)
+{
+    return pending_stop != 0;
+}
+
+/* Raised while blocked, so that a SIGCONT cancels it whether that comes just before or after. */
+static void stop_by(int number)
+{
+    const sigset_t set = set_of(number);
+    sigset_t mask;
+    sigprocmask(SIG_BLOCK, &set, &mask);
+    (void)raise(number);
+    pid_t sender = 0;
+    if (!pending_stop)
+        signals_await(number, 0, &sender);
+    sigprocmask(SIG_SETMASK, &mask, NULL);
+}
+
+void signals_allow_stop(void)
+{
+    for (size_t i = 0; i < STOP_SIGNALS; i++)
+        if (stop_caught[i])
+            set_disposition(stop_signals[i], SIG_DFL);
+    const int number = pending_stop;
+    if (number && !signals_fatal())
+        stop_by(number);
+    pending_stop = 0;
+    sigaction(SIGCONT, &first_continue_action, NULL);
+}
+
+bool signals_received(int number)
+{
+    sigset_t blocked;
+    sigpending(&blocked);
+    for (const struct relayed *entry = relayed; entry < RELAYED_END; entry++)
+        if (entry->number == number)
+            return entry->received || sigismember(&blocked, number);
+    return false;
+}
+
 void signals_defer(void)
 {
     sigset_t deferred;
@@ -126,14 +208,6 @@ bool signals_take(struct caught_signal *caught)
     return false;
 }
 
-static sigset_t set_of(int number)
-{
-    sigset_t set;
-    sigemptyset(&set);
-    sigaddset(&set, number);
-    return set;
-}
-
 bool signals_await(int number, long nanoseconds, pid_t *sender)
 {
     const sigset_t set = set_of(number);
@@ -152,6 +226,8 @@ void signals_finish(void)
     /* A message to a closed pipe is no reason to end, and must not change the exit status. */
     pid_t sender = 0;
     signals_await(SIGPIPE, 0, &sender);
+    catching = false;
+    signals_allow_stop();
     signals_restore();
     if (signals_fatal())
         signals_end_by(signals_fatal());

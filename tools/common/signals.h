@@ -2,6 +2,9 @@
  * The signals that end a tool that is waiting, and that pass to its command once that runs. One
  * that was ignored or blocked when the tool started does not end it. It is passed on all the same,
  * to a command that starts out ignoring or blocking it too.
+ *
+ * The signals of job control are caught too, until the command starts, so that the tool can leave
+ * the queue before it stops.
  */
 #ifndef TOOLS_SIGNALS_H
 #define TOOLS_SIGNALS_H
@@ -28,6 +31,15 @@ void signals_restore(void);
 /* A pending signal that should end a tool whose command has not started, or 0. */
 int signals_fatal(void);
 
+/* Whether a signal has come that should stop the tool, and no SIGCONT since. */
+bool signals_stop_pending(void);
+
+/* Stops the tool if such a signal has come, and lets any later one stop it at once. */
+void signals_allow_stop(void);
+
+/* Whether this is one of the signals that are passed on, and the tool has received it. */
+bool signals_received(int number);
+
 /* From now on they arrive only within signals_poll. */
 void signals_defer(void);
 
@@ -40,7 +52,7 @@ bool signals_take(struct caught_signal *caught);
 /* Takes a blocked signal, if it comes within this time, which is under a second. */
 bool signals_await(int number, long nanoseconds, pid_t *sender);
 
-/* Between signals_catch and signals_defer: restores, and ends the tool by any fatal signal. */
+/* Between signals_catch and signals_defer: restores, and lets a caught signal take effect. */
 void signals_finish(void);
 
 _Noreturn void signals_end_by(int number);

@@ -35,25 +35,35 @@ static int refuse_as_too_long(const char *name, size_t capacity)
                     bytes_phrase(capacity).text, name_to_type(name));
 }
 
-int input_read(struct input *input, int fd)
+struct input input_for(const struct hold *hold)
+{
+    return (struct input){.hold = hold, .capacity = shmrw_tool_capacity(hold->lock)};
+}
+
+int input_read_some(struct input *input, int fd)
 {
     const char *name = input->hold->request->name;
-    const size_t capacity = shmrw_tool_capacity(input->hold->lock);
-    while (!input->complete) {
-        if (input->size == input->room && !grow(input, capacity))
-            return fail_with(name, ENOMEM);
-        const ssize_t got = read(fd, input->bytes + input->size, input->room - input->size);
-        if (got < 0 && (errno == EAGAIN || errno == EINTR))
-            break;
-        if (got < 0)
-            return complain(STATUS_IO, name, "cannot read the new value: %s; the old one stays",
-                            strerror(errno));
-        input->size += (size_t)got;
-        input->complete = got == 0;
-        if (input->size > capacity)
-            return refuse_as_too_long(name, capacity);
+    if (input->size == input->room && !grow(input, input->capacity))
+        return fail_with(name, ENOMEM);
+    const ssize_t got = read(fd, input->bytes + input->size, input->room - input->size);
+    if (got < 0 && (errno == EAGAIN || errno == EINTR))
+        return 0;
+    if (got < 0)
+        return complain(STATUS_IO, name, "cannot read the new value: %s; the old one stays",
+                        strerror(errno));
+    input->size += (size_t)got;
+    input->complete = got == 0;
+    return input->size > input->capacity ? refuse_as_too_long(name, input->capacity) : 0;
+}
+
+int input_read(struct input *input, int fd)
+{
+    int status = 0;
+    for (size_t before = SIZE_MAX; !status && !input->complete && input->size != before;) {
+        before = input->size;
+        status = input_read_some(input, fd);
     }
-    return 0;
+    return status;
 }
 
 static int refuse_for_space(const char *name, size_t size)
@@ -74,6 +84,8 @@ int input_store(const struct input *input)
 {
     const char *name = input->hold->request->name;
     const int error = shmrw_store(input->hold->lock, input->bytes, input->size, 0);
+    if (error == EMSGSIZE) /* the name has passed to a smaller lock */
+        return refuse_as_too_long(name, shmrw_tool_capacity(input->hold->lock));
     if (error == ENOSPC)
         return refuse_for_space(name, input->size);
     return error ? fail_with(name, error) : 0;

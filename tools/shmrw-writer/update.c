@@ -133,7 +133,7 @@ static int drain_after_exit(struct update *update, const char *name)
 
 int update_value(struct hold *hold)
 {
-    struct update update = {.feed = -1, .drain = -1, .input = {.hold = hold}};
+    struct update update = {.feed = -1, .drain = -1, .input = input_for(hold)};
     update.unfed = shmrw_data(hold->lock, &update.unfed_size);
     /* Before the pipes exist, or the supervisor would hold them open. */
     int status = hold_share(hold);
@@ -143,6 +143,11 @@ int update_value(struct hold *hold)
         status = pump_until_exit(&update);
     if (!status)
         status = drain_after_exit(&update, hold->request->name);
+    /* The output was made from this lock's value, so it cannot move to another. */
+    if (!status && shmrw_tool_is_deleted(hold->lock))
+        status =
+            complain(STATUS_NO_LOCK, hold->request->name,
+                     "the lock's file has gone, so the output is not stored; run the update again");
     if (!status)
         status = input_store(&update.input);
     close_end(&update.feed);

@@ -1,0 +1,11 @@
+/* Replacing the process with a command. */
+#ifndef TOOLS_EXEC_H
+#define TOOLS_EXEC_H
+
+/*
+ * Like execvp, and with any C library it hands a script without #! to /bin/sh. It returns only on
+ * failure, with the errno value. It allocates nothing, so it is safe in the child of a vfork.
+ */
+int exec_command(char *const command[]);
+
+#endif
