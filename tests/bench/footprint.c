@@ -45,13 +45,15 @@ static double measure_single_use(const struct contender *contender, const struct
     return (double)took / uses / MICROSECOND;
 }
 
+static const struct contender contender_shmrw_flock = {.name = "shmrw-flock"};
+
 static double measure_command(const struct contender *contender, const struct load *load)
 {
+    const bool by_name = contender == &contender_shmrw;
     struct run run;
-    run_begin(&run, contender);
-    const bool ours = contender == &contender_shmrw;
-    char *const command[] = {ours ? "shmrw-writer" : "flock",
-                             (char *)(ours ? contender_lock_name() : contender_file()), "true",
+    run_begin(&run, by_name ? contender : &contender_flock);
+    char *const command[] = {(char *)(by_name ? "shmrw-writer" : contender->name),
+                             (char *)(by_name ? contender_lock_name() : contender_file()), "true",
                              NULL};
     const int64_t start = now();
     unsigned runs = 0;
@@ -91,6 +93,8 @@ TABLE(80, "Footprint",
      {&contender_flock, &contender_shmrw}, {.duration = 100}},
     {"running true under the shell tool", "ms", measure_command,
      {&contender_flock, &contender_shmrw}, {.duration = 200}},
+    {"running true under shmrw-flock, on a free lock", "ms", measure_command,
+     {&contender_flock, &contender_shmrw_flock}, {.duration = 200}},
     {"shared memory of a lock with 1024 slots", "bytes a slot", measure_slot_bytes,
      {&contender_shmrw}, {0}})
 // clang-format on

@@ -8,7 +8,7 @@ setup() {
     local program
     common_setup
     mkdir bin scratch
-    for program in shmrw shmrw-reader shmrw-writer shmrw-replay bash mktemp rm sleep; do
+    for program in shmrw shmrw-flock shmrw-reader shmrw-writer shmrw-replay bash mktemp rm sleep; do
         ln -s "$(command -v "$program")" bin/
     done
     DEMO=(env --default-signal PATH="$PWD/bin" TMPDIR="$PWD/scratch" "$ROOT/tests/docs/demo")
@@ -39,6 +39,16 @@ expect_nothing_left() {
     [[ -z $stderr ]]
     [[ $output == *'write  holding'*'read   waiting'*'kill -9'*'W4  is told that a writer died'* ]]
     [[ $output == *'R5  reads: checking 70 + savings 30 = 100'*'W1 | R2 R3 | W4 | R5'* ]]
+    [[ $output == *'flock is not installed'*'shmrw-flock  lets in  R1 W R2'* ]]
+    expect_nothing_left
+}
+
+# bats test_tags=once:sysv
+@test "the demo shows flock(1) starving a writer, where that is installed" {
+    need_command flock
+    ln -s "$(command -v flock)" bin/
+    run -0 "${DEMO[@]}"
+    [[ $output == *' flock        lets in  R1 R2 R3 R4 R5 R6 W'*'shmrw-flock  lets in  R1 W R2'* ]]
     expect_nothing_left
 }
 
@@ -55,7 +65,7 @@ END
 }
 
 # bats test_tags=once
-@test "the demo clears up when it is interrupted with five processes at the lock" {
+@test "the demo cleans up when it is interrupted with five processes at the lock" {
     replace_tool shmrw <<END
 [ "\$1" != status ] || [ "\$2" = --json ] || kill -INT 0
 exec '$BUILD/shmrw' "\$@"

@@ -194,6 +194,16 @@ has_workers() {
     shmrw-reader "${LOCK}site"
 }
 
+# bats test_tags=once
+@test "examples: those of shmrw-flock(1) run a job and archive a directory" {
+    use_installed
+    printf '#!/bin/sh\nshmrw-flock -n job.lock true || echo locked\n' >nightly-job
+    chmod +x nightly-job
+    mkdir site
+    echo whole >site/page
+    [[ $(sh -e shmrw-flock.sh) == locked && $(tar -xzOf site.tar.gz site/page) == whole ]]
+}
+
 # bats test_tags=once:sysv
 @test "examples: those of shmrw(1) make a lock for a group and find its holder" {
     need_command jq
