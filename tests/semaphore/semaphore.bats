@@ -3,7 +3,7 @@
 
 load ../support/common
 
-# Each gets a semaphore of its own.
+# Runs scenarios in turn, each on a semaphore of its own.
 scenarios() {
     local scenario
     for scenario; do
@@ -12,11 +12,11 @@ scenarios() {
     done
 }
 
-@test "a semaphore counts, keeps its count while closed, and gives EOVERFLOW at the top" {
+@test "a semaphore counts, keeps its count while closed, and gives EOVERFLOW at the maximum" {
     scenarios counting overflow
 }
 
-@test "a semaphore's calls refuse bad arguments and names, a full house, and a lock" {
+@test "a semaphore's calls refuse bad arguments and names, a lack of slots, and the name of a lock" {
     scenarios bad_arguments names_and_slots wrong_kind
 }
 
@@ -24,7 +24,7 @@ scenarios() {
     scenarios removal
 }
 
-@test "units go to waiters in order of arrival, and a poster that waits again stands behind" {
+@test "units go to waiters in order of arrival, and a poster that waits again queues last" {
     scenarios arrival_order poster_waits_again
 }
 

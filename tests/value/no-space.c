@@ -1,9 +1,11 @@
 /* A /dev/shm that is nearly full, and System V limits that are nearly reached. */
+#include "host_objects.h"
 #include "isolation.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/shm.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
@@ -38,7 +40,7 @@ static int count_sysv_segments(void)
     return info.used_ids;
 }
 
-/* True if it was made. If not, there is no trace of the attempt. */
+/* Returns true if the lock was created. If it was not, checks that nothing is left of it. */
 static bool create_or_leave_nothing(shmrw_t **lock, size_t size)
 {
     const struct statvfs before = shm_usage();
@@ -53,7 +55,7 @@ static bool create_or_leave_nothing(shmrw_t **lock, size_t size)
     return false;
 }
 
-/* With a page more each time, so that the first lock to be made has not one to spare. */
+/* Frees one more page for each attempt, so that the lock that succeeds has no page to spare. */
 static void creation_fails_cleanly(void)
 {
     enter_private_shm(SHM_SIZE);
@@ -100,7 +102,7 @@ static void expect_filled(shmrw_t *lock, char byte, size_t size)
     OK(shmrw_unlock(lock));
 }
 
-/* Gives how often it was refused before there was room. */
+/* Returns how often the store was refused before there was room. */
 static size_t store_as_room_grows(shmrw_t *lock, char byte, size_t size)
 {
     size_t old_size = 0;
@@ -132,12 +134,38 @@ static void store_keeps_the_old_value(void)
     OK(shmrw_close(lock));
 }
 
+/* What a store of release 1 does to the memory, and all the trace that it leaves. */
+static void punch_spare_as_release_1(shmrw_t *lock, size_t capacity)
+{
+    const size_t small = 32768;
+    OK(shmrw_wrlock(lock));
+    char *spare = (char *)shmrw_data(lock, NULL) + capacity;
+    CHECK(madvise(spare + small, capacity - small, MADV_REMOVE) == 0);
+    OK(shmrw_unlock(lock));
+}
+
+static void kept_memory_is_taken_away(void)
+{
+    enter_private_shm(SHM_SIZE);
+    const size_t size = SHM_SIZE / 4;
+    shmrw_t *lock = open_lock(0, &(struct shmrw_options){.data_capacity = size});
+    const struct parts parts = find_parts();
+    char *value = memset(shared_memory(size), 'a', size);
+    AWAIT(shmrw_store(lock, value, size, 0) == 0 && memory_taken(&parts) >= 2 * size);
+    punch_spare_as_release_1(lock, size);
+    leave_free(1);
+    EXPECT(shmrw_store(lock, memset(value, 'b', size), size, 0), ENOSPC);
+    expect_filled(lock, 'a', size);
+    OK(shmrw_close(lock));
+}
+
 int main(int argc, char **argv)
 {
     const struct scenario scenarios[] = {
         SCENARIO(creation_fails_cleanly),
         SCENARIO(value_too_large_for_the_host),
         SCENARIO(store_keeps_the_old_value),
+        SCENARIO(kept_memory_is_taken_away),
     };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
 }

@@ -20,6 +20,19 @@ load ../support/scenarios
     storing memory_is_taken_as_used
 }
 
+# bats test_tags=once
+@test "memory that repeated stores have kept is given back once they stop, or shrink" {
+    scenarios storing second_copy_goes_when_stores_stop smaller_stores_keep_nothing_large
+}
+
+@test "memory that repeated stores have kept is given back when their handle is closed" {
+    storing second_copy_goes_at_close
+}
+
+@test "a large store works from the value itself, and under RLIMIT_FSIZE" {
+    storing large_store_in_odd_places
+}
+
 @test "a death anywhere in a large store leaves a whole value and no mark" {
     scenarios storing crash_in_either_copy kills_during_large_stores
 }

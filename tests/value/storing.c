@@ -173,6 +173,80 @@ static void memory_is_taken_as_used(void)
     OK(shmrw_close(lock));
 }
 
+/* Leaves memory for two copies of the value, as long as nobody comes a second later. */
+static void store_until_kept(shmrw_t *lock, const struct parts *parts, size_t size)
+{
+    const unsigned char *value = make_value(size, 0);
+    AWAIT(shmrw_store(lock, value, size, 0) == 0 && memory_taken(parts) >= 2 * size);
+    CHECK(value_is(lock, value, size));
+}
+
+static bool has_one_copy(const struct parts *parts, size_t size)
+{
+    return memory_taken(parts) < size + KIB(200);
+}
+
+static void second_copy_goes_when_stores_stop(void)
+{
+    shmrw_t *writer = open_with_capacity(MIB(2));
+    shmrw_t *reader = open_lock(0, NULL);
+    const struct parts parts = find_parts();
+    store_until_kept(writer, &parts, MIB(2));
+    AWAIT(shmrw_rdlock(reader) == 0 && shmrw_unlock(reader) == 0 && has_one_copy(&parts, MIB(2)));
+    CHECK(value_is(reader, make_value(MIB(2), 0), MIB(2)));
+    OK(shmrw_close(reader));
+    OK(shmrw_close(writer));
+}
+
+static void smaller_stores_keep_nothing_large(void)
+{
+    shmrw_t *lock = open_with_capacity(MIB(2));
+    const struct parts parts = find_parts();
+    store_until_kept(lock, &parts, MIB(2));
+    const unsigned char *value = make_value(KIB(64), 1);
+    AWAIT(shmrw_store(lock, value, KIB(64), 0) == 0 && has_one_copy(&parts, KIB(64)));
+    OK(shmrw_close(lock));
+}
+
+static void second_copy_goes_at_close(void)
+{
+    const int flags[] = {0, SHMRW_THREADS};
+    shmrw_t *other = open_with_capacity(MIB(1));
+    const struct parts parts = find_parts();
+    for (size_t i = 0; i < 2 * COUNT_OF(flags); i++) {
+        shmrw_t *lock = open_lock(flags[i / 2], NULL);
+        store_until_kept(lock, &parts, MIB(1));
+        OK(i % 2 ? shmrw_wrlock(lock) : 0);
+        OK(shmrw_close(lock));
+        CHECK(has_one_copy(&parts, MIB(1)));
+    }
+
+    /* With a writer in the way, that one's unlock does it. */
+    shmrw_t *lock = open_lock(0, NULL);
+    store_until_kept(lock, &parts, MIB(1));
+    OK(shmrw_wrlock(other));
+    OK(shmrw_close(lock));
+    OK(shmrw_unlock(other));
+    CHECK(has_one_copy(&parts, MIB(1)) && value_is(other, make_value(MIB(1), 0), MIB(1)));
+    OK(shmrw_close(other));
+}
+
+/* A single store above 1 MiB is written through the lock file. */
+static void large_store_in_odd_places(void)
+{
+    shmrw_t *lock = open_with_capacity(MIB(3));
+    const unsigned char *value = make_value(MIB(3), 1);
+    OK(shmrw_store(lock, value, MIB(3), 0));
+    shmrw_t *alias = open_lock(0, NULL);
+    OK(shmrw_store(alias, (char *)shmrw_data(lock, NULL) + 5, MIB(2) + 1, 0));
+    CHECK(value_is(lock, value + 5, MIB(2) + 1));
+
+    shmrw_t *limited = open_lock(0, NULL);
+    CHECK(setrlimit(RLIMIT_FSIZE, &(struct rlimit){MIB(1), MIB(1)}) == 0);
+    OK(shmrw_store(limited, value, MIB(2), 0));
+    CHECK(value_is(lock, value, MIB(2)));
+}
+
 /* The store dies of SIGSEGV when it comes to the page. */
 static void crash_in_store(shmrw_t *lock, const void *value, size_t size, unsigned char *page)
 {
@@ -239,6 +313,10 @@ int main(int argc, char **argv)
         SCENARIO(they_take_the_lock_themselves),
         SCENARIO(they_use_the_hold),
         SCENARIO(memory_is_taken_as_used),
+        SCENARIO(second_copy_goes_when_stores_stop),
+        SCENARIO(smaller_stores_keep_nothing_large),
+        SCENARIO(second_copy_goes_at_close),
+        SCENARIO(large_store_in_odd_places),
         SCENARIO(crash_in_either_copy),
         SCENARIO(kills_during_large_stores),
     };

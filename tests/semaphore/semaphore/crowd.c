@@ -4,8 +4,8 @@
 
 #define PROCESSES 6
 #define UNITS     3
-#define TURNS     1000
-#define PASSES    300
+#define ROUNDS    1000
+#define PASSES    600
 
 /* How long a try waits for a call that is under way: see shmrw_sem_wait(3). */
 #define GRACE MILLISECONDS(250)
@@ -47,13 +47,13 @@ static void use_unit(shmrw_sem_t *sem, struct tally *tally, int units, bool ling
 static void take_and_return(shmrw_sem_t *sem, struct tally *tally)
 {
     static const int64_t timeouts[] = {SHMRW_FOREVER, 0, 1000, SHMRW_FOREVER, 50000};
-    for (size_t turn = 0; turn < TURNS; turn++) {
-        const int64_t timeout = timeouts[turn % COUNT_OF(timeouts)];
+    for (size_t round = 0; round < ROUNDS; round++) {
+        const int64_t timeout = timeouts[round % COUNT_OF(timeouts)];
         const int result = shmrw_sem_wait_for(sem, timeout);
         if (result == ETIMEDOUT && timeout != SHMRW_FOREVER)
             continue;
         OK(result);
-        use_unit(sem, tally, UNITS, turn % 4 == 0);
+        use_unit(sem, tally, UNITS, round % 4 == 0);
     }
 }
 
@@ -80,7 +80,7 @@ void racing_tries(void)
     run_crowd(PROCESSES, try_among_rivals);
 }
 
-/* A waiter that missed a post finds it within a second. Hundreds of those are a hang. */
+/* A waiter that missed a post finds it after 100 ms. Missing most of them exceeds the limit. */
 void relay(void)
 {
     shmrw_sem_t *sem = open_semaphore(0, 0);

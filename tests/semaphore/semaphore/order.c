@@ -18,8 +18,8 @@ static void post(shmrw_sem_t *sem, int units)
 }
 
 /*
- * Those served make room for newcomers, so the order of the slots is not that of the queue. Nor is
- * the order in which they fell asleep, since a stop wakes the first.
+ * Newcomers reuse the slots of those who were served, so slot order differs from queue order. So
+ * does the order in which they last went to sleep, because stopping the first one wakes it.
  */
 void arrival_order(void)
 {

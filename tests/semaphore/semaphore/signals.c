@@ -1,4 +1,4 @@
-/* Posts from where little else is allowed, and signals to those who wait. */
+/* Posts from signal handlers and from children without a slot, and signals to waiters. */
 #include "scenarios.h"
 #include "waiter.h"
 
