@@ -39,6 +39,31 @@ at_every_step() {
     at_every_step recover/
 }
 
+# bats test_tags=once
+@test "a kill or a pause at every step of an upgrade lets no writer in between" {
+    at_every_step upgrade/
+}
+
+# bats test_tags=once
+@test "a kill or a pause at every step of a limited read keeps the limit and loses no place" {
+    at_every_step limit/
+}
+
+# bats test_tags=once:sysv
+@test "a watcher misses no change, at whichever step it or the writer is paused or killed" {
+    at_every_step change/
+}
+
+# bats test_tags=once
+@test "an interrupt at every step of a wait ends it once, and harms nobody else" {
+    at_every_step interrupt/
+}
+
+# bats test_tags=once:sysv
+@test "a kill or a pause at every step of a thread's calls, or of its end, harms nobody" {
+    at_every_step threads/
+}
+
 @test "a kill or a pause at every step of create, open, close or unlink leaves one lock, or none and no leftovers" {
     at_every_step name/
 }

@@ -1,6 +1,6 @@
 #include "cases.h"
 
-#include "check.h"
+#include "role.h"
 
 #include <string.h>
 
@@ -42,6 +42,24 @@ static const char *const racing[] = {"x!x", "!xu", NULL};
 static const char *const counting[] = {"a!a", "+!A", "a+a!", "!+A", "A!b", "++b!a", NULL};
 static const char *const counter_naming[] = {"!z", "a!a", "z!a", NULL};
 
+/* Nobody may write between the read and the write, and two upgraders must not deadlock. */
+static const char *const upgrading[] = {"r!w", "w!r",  "g!w", "!Wrg", "1!g",
+                                        "s!r", "-g!r", "U!",  NULL};
+
+/* A death gives the victim's place back, and no more than that. */
+static const char *const limiting[] = {"2!2", "1!2",   "22!w", "w!2", "-2!L",
+                                       "g!1", "2k!22", "U!",   NULL};
+
+/* A change may come at any step of a watcher's call, and a writer may die at any step of its own.
+ */
+static const char *const changing[] = {"s!", "w-!", "!s", "wk!", "v!s", "U!", NULL};
+static const char *const watching[] = {"!", "v!s", "!s", NULL};
+
+/* An interrupt at any step must end the wait, and leave the queue sound for those behind. */
+static const char *const interrupting[] = {"I!r", "wI!", "-I!w", NULL};
+static const char *const interrupting_only[] = {"I!", NULL};
+static const char *const counter_interrupting[] = {"I!a", "aI!+", "+I!A", NULL};
+
 const struct test_case test_cases[] = {
     {"lock/read", "(r)", "", contention, .stores = 3, .is_short = true},
     {"lock/read-beside-reader", "r(r)", "", contention, .stores = 3},
@@ -76,6 +94,33 @@ const struct test_case test_cases[] = {
     {"recover/store", "r-hk(W)", "", contention, .stores = 11, .system_calls = 3},
     {"recover/by-opening", "Fk(O)", "", contention, .stores = 6, .system_calls = 12},
 
+    {"upgrade/alone", "(g)", "", upgrading, .stores = 4},
+    {"upgrade/wait", "r(g)", "r-", upgrading, .stores = 12, .system_calls = 15},
+    {"upgrade/time-out", "r(G)", "", upgrading, .stores = 8, .system_calls = 10, .fails = true},
+    {"upgrade/reader-leaves", "(m)g", "", upgrading, .stores = 2, .system_calls = 1},
+
+    {"limit/enter", "2(2)", "", limiting, .stores = 4},
+    {"limit/wait", "22(2)", "2-", limiting, .stores = 10, .system_calls = 15},
+    {"limit/time-out", "1(L)", "", limiting, .stores = 6, .system_calls = 10, .fails = true},
+    {"limit/recover", "1k(L)", "", limiting, .stores = 6, .system_calls = 3},
+    {"limit/reader-leaves", "(m)11", "", limiting, .stores = 2, .system_calls = 1},
+
+    {"change/wait", "(v)", "s", changing, .stores = 1, .system_calls = 3},
+    {"change/store", "v(s)", "", watching, .stores = 8, .system_calls = 1},
+
+    {"interrupt/write", "r(w)", "-", interrupting, .stores = 8, .system_calls = 15},
+    {"interrupt/upgrade", "r(g)", "-", interrupting, .stores = 8, .system_calls = 15},
+    {"interrupt/limit", "1(1)", "-", interrupting, .stores = 8, .system_calls = 15},
+    {"interrupt/change", "(v)", "s", interrupting_only, .stores = 1, .system_calls = 3},
+    {"interrupt/threads", "r(T)", "-", interrupting, .stores = 8, .system_calls = 15},
+    {"interrupt/pending", "r(J)", "", contention, .stores = 4, .fails = true},
+    {"interrupt/beside-watcher", "v(j)", "", watching, .stores = 1, .system_calls = 1},
+
+    {"threads/write", "r-(T)", "", contention, .stores = 3},
+    {"threads/unlock", "(Y)rw", "", contention, .stores = 4, .system_calls = 1},
+    {"threads/second-slot", "(y)", "", contention, .stores = 5, .system_calls = 5},
+    {"threads/end-holding", "(E)r", "", contention, .stores = 5, .system_calls = 1},
+
     {"name/create", "(O)", "", naming, .stores = 3, .system_calls = 25},
     {"exclusive/create", "(x)", "", racing, .stores = 3, .system_calls = 25},
     {"name/open", "s(O)", "", naming, .stores = 1, .system_calls = 12},
@@ -87,6 +132,7 @@ const struct test_case test_cases[] = {
     {"semaphore/wait", "a(a)", "a++", counting, .stores = 15, .system_calls = 20},
     {"semaphore/time-out", "(b)", "", counting, .stores = 6, .system_calls = 1, .fails = true},
     {"semaphore/post", "aa(+)", "", counting, .stores = 2, .system_calls = 1, .is_short = true},
+    {"semaphore/interrupt", "(a)", "+", counter_interrupting, .stores = 4, .system_calls = 1},
     {"semaphore/create", "(n)", "", counter_naming, .stores = 3, .system_calls = 35},
 };
 
@@ -95,4 +141,10 @@ const size_t test_case_count = COUNT_OF(test_cases);
 bool case_uses_semaphore(const struct test_case *test_case)
 {
     return strstr(test_case->name, "semaphore/") == test_case->name;
+}
+
+bool case_needs_new_victim(const struct test_case *test_case)
+{
+    return role_needs_this_release(strchr(test_case->setup, '(')[1]) ||
+           strchr(test_case->continuations[0], 'I');
 }

@@ -7,6 +7,7 @@
  *     !     the victim is killed or resumed; then somebody must get the lock, if anybody wants it
  *     -     the holders unlock
  *     k     the latest process is killed
+ * I     the victim gets a signal, whose handler interrupts its handle
  *     i     a handle is opened for later processes to inherit
  */
 #ifndef STEP_CASES_H
@@ -23,12 +24,16 @@ struct test_case {
     unsigned stores;                  /* the call changes shared memory at least this often */
     unsigned system_calls;            /* and makes at least this many system calls */
     bool is_short;                    /* so the suite stops it at every instruction */
-    bool fails;                       /* if undisturbed, the call gives up */
+
+    bool fails; /* if undisturbed, the call gives up */
 };
 
 extern const struct test_case test_cases[];
 extern const size_t test_case_count;
 
 bool case_uses_semaphore(const struct test_case *test_case);
+
+/* Whether the victim makes a call that release 1 lacks. */
+bool case_needs_new_victim(const struct test_case *test_case);
 
 #endif

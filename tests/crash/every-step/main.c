@@ -142,10 +142,12 @@ static unsigned count_continuations(const struct test_case *test_case)
 static void post_trials_at(struct progress *progress, const struct point *point,
                            const char *continuation)
 {
+    /* A victim that is killed never handles its signal. */
+    const bool pause_only = point->pause_only || strchr(continuation, 'I');
     post_job((struct job){progress, point, FAULT_PAUSE, continuation});
-    if (!point->pause_only)
+    if (!pause_only)
         post_job((struct job){progress, point, FAULT_KILL, continuation});
-    progress->trials += point->pause_only ? 1 : FAULTS;
+    progress->trials += pause_only ? 1 : FAULTS;
 }
 
 static void post_trials(struct progress *progress)
@@ -193,6 +195,12 @@ static void warm_up(void)
     OK(victims_library->unlink(lock_name(), 0));
 }
 
+static bool case_is_chosen(const struct test_case *test_case, const char *prefix)
+{
+    return strstr(test_case->name, prefix) == test_case->name &&
+           (victims_library == &this_release || !case_needs_new_victim(test_case));
+}
+
 int main(int argc, char **argv)
 {
     const char *prefix = parse_arguments(argc, argv);
@@ -207,7 +215,7 @@ int main(int argc, char **argv)
     size_t count = 0;
     for (const struct test_case *test_case = test_cases; test_case < test_cases + test_case_count;
          test_case++) {
-        if (strstr(test_case->name, prefix) != test_case->name)
+        if (!case_is_chosen(test_case, prefix))
             continue;
         chosen[count].test_case = test_case;
         post_job((struct job){.progress = &chosen[count++]});

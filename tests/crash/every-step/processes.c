@@ -1,13 +1,12 @@
 #include "processes.h"
 
 #include "raw_segment.h"
+#include "threads.h"
 
-#include <fcntl.h>
 #include <signal.h>
-#include <stdio.h>
-#include <stdlib.h>
+
 #include <string.h>
-#include <sys/syscall.h>
+
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -85,6 +84,10 @@ struct process *process_add(char letter, bool traced)
     mailbox->letter = process->letter = letter;
     mailbox->victim = process->traced = traced;
     mailbox->library = traced ? victims_library : others_library;
+    if (role_needs_this_release(letter))
+        mailbox->library = &this_release;
+    mailbox->control.thread = 0;
+    process->interrupted = false;
     mailbox->large = large_lock;
     mailbox->succeeded = mailbox->parked = false;
     mailbox->busy = true;
@@ -123,15 +126,31 @@ void processes_back_off(int64_t since, const char *awaited)
     }
 }
 
+/* A limited reader also counts the limited readers that wait ahead of it. */
+static bool may_be_at_limit(unsigned limit)
+{
+    unsigned others = 0;
+    for (EACH_ACTIVE_PROCESS)
+        others += process->mailbox->parked || referee_activity(process->id).limit;
+    return limit > 0 && others > limit;
+}
+
 struct counts processes_count(void)
 {
     struct counts counts = {0};
     for (EACH_ACTIVE_PROCESS) {
         const struct activity activity = referee_activity(process->id);
+        const bool parked = process->mailbox->parked;
         counts.active++;
-        counts.parked += process->mailbox->parked;
+        counts.parked += parked;
         counts.writers += activity.writes || process->traced;
-        counts.readers_outside += !activity.writes && !process->mailbox->parked;
+        if (activity.doing != DOING_WATCH)
+            counts.readers_outside +=
+                !activity.writes && !parked && !may_be_at_limit(activity.limit);
+        else if (referee_has_missed_change(process->id))
+            counts.late_watchers++;
+        else
+            counts.idle_watchers++;
     }
     return counts;
 }
@@ -141,18 +160,9 @@ unsigned role_successes(char letter)
     return successes[(unsigned char)letter];
 }
 
-/* /proc/PID/syscall starts with the system call that the process is blocked or stopped in. */
 static bool is_asleep(const struct process *process)
 {
-    char text[32] = {0};
-    (void)snprintf(text, sizeof text, "/proc/%d/syscall", (int)process->pid);
-    const int fd = open(text, O_RDONLY);
-    if (fd < 0)
-        return false;
-    const long call = read(fd, text, sizeof text - 1) > 0 ? strtol(text, NULL, 10) : 0;
-    close(fd);
-    return call > 0 && (call == SYS_futex || call == SYS_nanosleep || call == SYS_clock_nanosleep ||
-                        call == SYS_restart_syscall);
+    return thread_is_asleep(process->pid);
 }
 
 static bool is_settled(const struct process *process)
@@ -160,11 +170,12 @@ static bool is_settled(const struct process *process)
     if (process->traced || process->mailbox->parked)
         return true;
     const struct activity activity = referee_activity(process->id);
-    if (!(activity.untimed || activity.doing == DOING_NAME) || !is_asleep(process))
+    if (process->interrupted || !(activity.untimed || activity.doing == DOING_NAME) ||
+        !is_asleep(process))
         return false;
     if (!process->mailbox->busy) /* it has finished just now, and sleeps until its next role */
         return false;
-    if (activity.doing == DOING_ACQUIRE && !activity.queued)
+    if ((activity.doing == DOING_ACQUIRE || activity.doing == DOING_UPGRADE) && !activity.queued)
         referee_watch_queue();
     return true;
 }
@@ -206,16 +217,37 @@ static bool may_hold_to_write(const struct process *suspect)
         if (process != suspect && referee_activity(process->id).doing == DOING_HOLD)
             return false;
     }
-    return referee_activity(suspect->id).doing != DOING_ACQUIRE || !lockfile_exists() ||
+    const enum doing doing = referee_activity(suspect->id).doing;
+    return (doing != DOING_ACQUIRE && doing != DOING_UPGRADE) || !lockfile_exists() ||
            is_holding(suspect->pid);
 }
 
 void process_kill(struct process *process)
 {
     referee_before_kill(process->id, !may_hold_to_write(process));
+    const pid_t thread = process->mailbox->control.thread;
+    if (process->traced && thread != process->pid) {
+        /* The process cannot be reaped until its traced thread has been. */
+        CHECK(kill(process->pid, SIGKILL) == 0);
+        EQUAL(waitpid(thread, NULL, __WALL), thread);
+    }
     kill_child(process->pid);
     referee_after_kill(process->id);
     *process = (struct process){0};
+}
+
+void process_interrupt(struct process *process)
+{
+    process->interrupted = true;
+    CHECK(kill(process->pid, INTERRUPT_SIGNAL) == 0);
+}
+
+void processes_interrupt_watchers(void)
+{
+    for (EACH_ACTIVE_PROCESS) {
+        if (referee_activity(process->id).doing == DOING_WATCH && !process->interrupted)
+            process_interrupt(process);
+    }
 }
 
 static bool is_waiter(const struct process *process)

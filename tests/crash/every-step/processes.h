@@ -16,14 +16,17 @@ struct process {
     char letter; /* 0 if it has no role */
     bool traced; /* and therefore stopped */
     bool frozen;
+    bool interrupted; /* so its wait must end */
     struct mailbox *mailbox;
 };
 
 struct counts {
     unsigned active;
     unsigned parked;
-    unsigned writers; /* that are in the queue, or may be */
-    unsigned readers_outside;
+    unsigned writers;         /* that are in the queue, or may be */
+    unsigned readers_outside; /* that only a writer can keep out */
+    unsigned idle_watchers;   /* that have no change to see */
+    unsigned late_watchers;   /* that have one */
 };
 
 /* The releases that the victim and the other processes use. Both start as this release. */
@@ -54,6 +57,10 @@ void processes_release(void);
 
 /* The process must be stopped, parked, or asleep. */
 void process_kill(struct process *process);
+
+/* Makes the process interrupt its own handle. A traced one does so when it is resumed. */
+void process_interrupt(struct process *process);
+void processes_interrupt_watchers(void);
 
 /* Stops the waiters in their sleep, so that the victim finds the same state in every trial. */
 void processes_freeze(void);

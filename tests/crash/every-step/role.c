@@ -1,11 +1,12 @@
 #include "role.h"
 
 #include "referee.h"
+#include "threads.h"
 
 #include <errno.h>
 #include <pthread.h>
-#include <signal.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -26,6 +27,8 @@ static const struct library *inherited_from;
 static shmrw_t *lock;
 static shmrw_sem_t *sem;
 static bool holding;
+static unsigned own_id;
+static uint64_t version;
 static uint64_t buffer[LARGE_SIZE / sizeof(uint64_t)];
 
 void role_open_inherited(const struct library *victims)
@@ -92,8 +95,9 @@ static bool inherit(void)
 
 static bool close_handle(void)
 {
-    checked_close(lock);
-    lock = NULL;
+    shmrw_t *closing = lock;
+    lock = NULL; /* first, so that the signal handler leaves it alone */
+    checked_close(closing);
     holding = false;
     return true;
 }
@@ -211,12 +215,113 @@ static bool repair_and_unlock(void)
 /* Unchecked, for speed. Nobody kills this role, so it can leave no mark. */
 static bool write_many_times(void)
 {
+    referee_allow_unchecked_writes();
     for (int i = 0; i < MANY_WRITES; i++) {
         const int result = library->trywrlock(lock);
         if (result == EBUSY)
             return false;
         OK(library->unlock(lock));
     }
+    return true;
+}
+
+/* Upgrading, limiting and interrupting */
+
+static bool upgrade(void)
+{
+    return checked_upgrade(lock, SHMRW_FOREVER);
+}
+
+static bool upgrade_or_time_out(void)
+{
+    return checked_upgrade(lock, VICTIM_TIMEOUT);
+}
+
+static bool read_with_limit(void)
+{
+    holding = checked_limited_read(lock, (unsigned)(own_mailbox->letter - '0'), SHMRW_FOREVER);
+    return holding;
+}
+
+static bool read_alone_or_time_out(void)
+{
+    holding = checked_limited_read(lock, 1, VICTIM_TIMEOUT);
+    return holding;
+}
+
+static bool interrupt(void)
+{
+    checked_interrupt(lock);
+    return true;
+}
+
+static bool open_and_interrupt(void)
+{
+    return open_or_create() && interrupt();
+}
+
+static void interrupt_on_signal(int signal)
+{
+    (void)signal;
+    if (lock)
+        checked_interrupt(lock);
+    if (sem)
+        checked_sem_interrupt(sem);
+}
+
+/* Threads */
+
+static bool open_for_threads(void)
+{
+    return open_with(SHMRW_THREADS, 0);
+}
+
+static bool open_for_threads_and_write(void)
+{
+    if (!open_for_threads() || !lock_to_write())
+        return false;
+    checked_finish_write(lock);
+    return true;
+}
+
+static void begin_call(void)
+{
+    if (own_mailbox->victim)
+        victim_begin(&own_mailbox->control);
+}
+
+static void try_to_read_in_thread(void)
+{
+    referee_join(own_id);
+    begin_call();
+    own_mailbox->succeeded = try_to_read();
+    victim_end();
+    if (holding)
+        unlock();
+}
+
+/* The second thread must claim a slot of its own. The referee does not see the first one's read. */
+static bool read_in_two_threads(void)
+{
+    OK(shmrw_rdlock(lock));
+    thread_run(try_to_read_in_thread);
+    OK(shmrw_unlock(lock));
+    return own_mailbox->succeeded;
+}
+
+static void write_and_end(void)
+{
+    referee_join(own_id);
+    CHECK(checked_lock(lock, true, SHMRW_FOREVER));
+    referee_before_thread_end();
+    own_mailbox->succeeded = true;
+    thread_call_last(victim_end);
+    begin_call();
+}
+
+static bool end_thread_while_writing(void)
+{
+    thread_run(write_and_end);
     return true;
 }
 
@@ -235,6 +340,27 @@ static bool store_large(void)
 static bool load(void)
 {
     return checked_load(lock, buffer, sizeof buffer, SHMRW_FOREVER);
+}
+
+static bool await_change(void)
+{
+    return checked_wait_change(lock, &version, SHMRW_FOREVER);
+}
+
+static bool reload(void)
+{
+    if (own_mailbox->succeeded)
+        checked_reload(lock, buffer, sizeof buffer);
+    return true;
+}
+
+static bool open_and_follow(void)
+{
+    version = 0;
+    if (!open_or_create() || !await_change())
+        return false;
+    checked_reload(lock, buffer, sizeof buffer);
+    return true;
 }
 
 static void stall(int signal)
@@ -293,6 +419,7 @@ static const struct role {
     bool (*prepare)(void);
     bool (*call)(void);
     bool (*follow_up)(void);
+    bool in_thread; /* `call` starts a thread, and that makes the call under test */
 } roles[128] = {
     ['r'] = {open_or_create, lock_to_read, NULL},
     ['w'] = {open_or_create, lock_to_write, NULL},
@@ -318,6 +445,18 @@ static const struct role {
     ['c'] = {open_and_write, close_handle, NULL},
     ['u'] = {NULL, unlink_if_closed, NULL},
     ['U'] = {NULL, unlink_by_force, NULL},
+    ['g'] = {open_and_read, upgrade, NULL},
+    ['G'] = {open_and_read, upgrade_or_time_out, NULL},
+    ['1'] = {open_or_create, read_with_limit, NULL},
+    ['2'] = {open_or_create, read_with_limit, NULL},
+    ['L'] = {open_or_create, read_alone_or_time_out, NULL},
+    ['v'] = {open_and_follow, await_change, reload},
+    ['j'] = {open_or_create, interrupt, NULL},
+    ['J'] = {open_and_interrupt, lock_to_write, NULL},
+    ['T'] = {open_for_threads, lock_to_write, NULL},
+    ['Y'] = {open_for_threads_and_write, unlock, NULL},
+    ['y'] = {open_for_threads, read_in_two_threads, .in_thread = true},
+    ['E'] = {open_for_threads, end_thread_while_writing, .in_thread = true},
     ['a'] = {open_semaphore, wait_for_unit, NULL},
     ['A'] = {open_semaphore, try_for_unit, NULL},
     ['b'] = {open_semaphore, wait_or_time_out, NULL},
@@ -335,7 +474,13 @@ static const struct role *role_of(char letter)
 
 bool role_needs_new_process(char letter)
 {
-    return !role_of(letter)->prepare || role_of(letter)->prepare == inherit;
+    const struct role *role = role_of(letter);
+    return !role->prepare || role->prepare == inherit || role->in_thread || letter == 'T';
+}
+
+bool role_needs_this_release(char letter)
+{
+    return strchr("gG12LvjJTYyE", letter) != NULL;
 }
 
 static void leave(void)
@@ -344,17 +489,18 @@ static void leave(void)
         unlock();
     if (lock)
         close_handle();
-    if (sem)
-        OK(library->sem_close(sem));
+    shmrw_sem_t *closing = sem;
     sem = NULL;
+    if (closing)
+        OK(library->sem_close(closing));
 }
 
 static void perform(const struct role *role)
 {
     if (role->prepare)
         CHECK(role->prepare());
-    if (own_mailbox->victim)
-        victim_begin(&own_mailbox->control);
+    if (!role->in_thread)
+        begin_call();
     own_mailbox->succeeded = role->call();
     victim_end();
     if (role->follow_up)
@@ -367,6 +513,9 @@ static void perform(const struct role *role)
 void role_serve(struct mailbox *mailbox, unsigned id)
 {
     own_mailbox = mailbox;
+    own_id = id;
+    const struct sigaction action = {.sa_handler = interrupt_on_signal, .sa_flags = SA_RESTART};
+    CHECK(sigaction(INTERRUPT_SIGNAL, &action, NULL) == 0);
     for (;;) {
         await_permission();
         library = mailbox->library;

@@ -10,6 +10,16 @@
  *     m M  unlock a read, a write               that is committed     c    close, while writing
  *     d    downgrade                       p    write many times       u U  unlink, by force
  *     e    repair and unlock               P    write; unlock at once
+ * These always use this release:
+ *
+ *     g G  upgrade a read; or time out     1 2  read with a limit of 1, of 2
+ *     v    wait for a change               L    read with a limit of 1, or time out
+ *     j    interrupt its own handle        J    lock to write, with an interrupt pending
+ *
+ * And these use a SHMRW_THREADS handle:
+ *
+ *     T    lock to write                   y    in a second thread, try to join the first one's
+ * read Y    unlock a write                  E    in a second thread, end while writing
  *
  * For the semaphore:
  *
@@ -22,6 +32,7 @@
 #include "victim.h"
 
 #include <semaphore.h>
+#include <signal.h>
 
 /* What a process shares with the runner. */
 struct mailbox {
@@ -41,6 +52,11 @@ __attribute__((noreturn)) void role_serve(struct mailbox *mailbox, unsigned id);
 
 /* Whether the steps of the role's call depend on what the process has done before. */
 bool role_needs_new_process(char letter);
+
+bool role_needs_this_release(char letter);
+
+/* It makes a process that uses this release interrupt its own handle. */
+#define INTERRUPT_SIGNAL SIGUSR1
 
 /* The rest is for the runner. */
 

@@ -47,7 +47,7 @@ static uintptr_t program_counter(const struct tracee *tracee)
 static int next_signal(const struct tracee *tracee)
 {
     int status = 0;
-    EQUAL(waitpid(tracee->pid, &status, 0), tracee->pid);
+    EQUAL(waitpid(tracee->pid, &status, __WALL), tracee->pid);
     if (!WIFSTOPPED(status))
         FAIL("the victim ended with wait status %#x", (unsigned)status);
     return WSTOPSIG(status);

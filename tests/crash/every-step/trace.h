@@ -8,7 +8,7 @@
 #include "victim.h"
 
 struct tracee {
-    pid_t pid;
+    pid_t pid; /* of the traced thread */
     struct trace_control *control;
     void (*unblock)(void);
 };

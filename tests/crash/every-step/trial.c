@@ -64,7 +64,9 @@ static unsigned units_posted(void)
 static bool nobody_waits_in_vain(void)
 {
     const struct counts counts = processes_count();
-    if (counts.active == 0)
+    if (counts.late_watchers > 0)
+        return false;
+    if (counts.active == counts.idle_watchers)
         return true;
     if (case_uses_semaphore(trial.test_case))
         return referee_units_taken() + trial.units_dead_may_have >= units_posted();
@@ -90,8 +92,9 @@ static void unblock_victim(void)
 static void add_victim(char letter)
 {
     trial.victim = process_add(letter, true);
-    trial.tracee =
-        (struct tracee){trial.victim->pid, &trial.victim->mailbox->control, unblock_victim};
+    struct trace_control *control = &trial.victim->mailbox->control;
+    PROCESSES_AWAIT(control->thread != 0);
+    trial.tracee = (struct tracee){control->thread, control, unblock_victim};
     trace_await(&trial.tracee);
 }
 
@@ -124,7 +127,8 @@ static void add_process(char letter)
     processes_settle();
     const bool alone = before.active == 0;
     const bool among_readers = before.parked == before.active && before.writers == 0;
-    if ((letter == 'W' && alone) || (letter == 'R' && among_readers))
+    if ((letter == 'W' && before.active == before.idle_watchers) ||
+        (letter == 'R' && among_readers))
         CHECK(trial.latest->mailbox->succeeded);
     if (strchr("uUz", letter) && alone)
         check_nothing_is_left();
@@ -137,6 +141,8 @@ static void run_command(char command)
         processes_settle();
     } else if (command == 'k') {
         process_kill(trial.latest);
+    } else if (command == 'I') {
+        process_interrupt(trial.victim);
     } else if (command == 'i') {
         role_open_inherited(victims_library);
     } else {
@@ -182,6 +188,7 @@ static void finish(void)
 {
     const bool semaphore = case_uses_semaphore(trial.test_case);
     while (processes_count().active > 0) {
+        processes_interrupt_watchers();
         run_script(semaphore ? "+" : "-");
         await_progress();
     }

@@ -22,7 +22,7 @@ static bool is_traced(void)
 static void halt(enum halt why)
 {
     own_control->halt = why;
-    kill(own_pid, SIGSTOP);
+    syscall(SYS_tgkill, own_pid, own_control->thread, SIGSTOP);
 }
 
 /* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's are reserved */
@@ -46,6 +46,7 @@ void victim_begin(struct trace_control *control)
     own_pid = getpid();
     steady_time = 0;
     CHECK(ptrace(PTRACE_TRACEME, 0, NULL, NULL) == 0);
+    control->thread = (pid_t)syscall(SYS_gettid);
     halt(HALT_BEFORE_CALL);
 }
 

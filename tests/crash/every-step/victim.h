@@ -23,6 +23,7 @@ enum halt {
 
 /* In memory that it shares with the tracer. */
 struct trace_control {
+    _Atomic pid_t thread; /* the one that makes the call; 0 until it is traced */
     _Atomic enum halt halt;
     atomic_bool detached; /* it is no longer traced: time is real, and it does not stop itself */
 };

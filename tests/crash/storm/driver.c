@@ -30,7 +30,7 @@ static bool uses_release_1[WORKERS];
 static void start_worker(unsigned id)
 {
     const uint64_t seed = (uint64_t)draw(&generator, UINT32_MAX) << 32 | id;
-    uses_release_1[id] = mixed_releases && draw(&generator, 2);
+    uses_release_1[id] = mixed_releases && id != 0 && (id == 1 || draw(&generator, 2));
     workers[id] = fork_child();
     CHECK(setpgid(workers[id], 0) == 0);
     if (workers[id] != 0)
@@ -124,10 +124,19 @@ static void check_progress(const struct parts *parts)
     totals->progress_checks++;
 }
 
+/* The calls are random, so a short storm may not have reached each outcome yet. */
+static void await_every_outcome(void)
+{
+    for (enum outcome outcome = 0; outcome < OUTCOMES; outcome++)
+        AWAIT(referee_count(outcome) > 0);
+}
+
 static void finish(const struct parts *parts)
 {
     for (unsigned id = 0; id < WORKERS; id++)
         kill_worker(id);
+    for (enum outcome outcome = 0; outcome < OUTCOMES; outcome++)
+        totals->outcomes[outcome] += referee_count(outcome);
     totals->acquisitions += acquisitions_completed();
     CHECK(checked_lock(lock, true, 0));
     checked_close(lock);
@@ -164,5 +173,6 @@ void driver_run(struct totals *shared_totals, uint64_t seed, bool mixed)
             check_progress(&parts);
     }
     check_progress(&parts);
+    await_every_outcome();
     finish(&parts);
 }

@@ -17,11 +17,12 @@ struct totals {
         progress_checks; /* times that every worker had to get the lock with no more kills */
     _Atomic uint64_t acquisitions;
     _Atomic uint64_t recoveries;
+    _Atomic uint64_t outcomes[OUTCOMES];
 };
 
 /*
  * Runs until no kills are left, and then checks that the lock is sound and unlinks it. With
- * `mixed`, each worker uses release 1 or this release, at random.
+ * `mixed`, some workers use release 1.
  */
 void driver_run(struct totals *totals, uint64_t seed, bool mixed);
 

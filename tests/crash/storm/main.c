@@ -19,7 +19,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define DRIVERS         4
+#define DRIVERS 4
+
 #define PROGRESS_PERIOD SECONDS(10)
 
 static bool mixed;
@@ -69,6 +70,7 @@ static void report(const struct totals *totals, int64_t span)
         [DOING_NOTHING] = "between calls", [DOING_NAME] = "opening or closing",
         [DOING_ACQUIRE] = "acquiring",     [DOING_HOLD] = "holding",
         [DOING_RELEASE] = "unlocking",     [DOING_COPY] = "loading or storing",
+        [DOING_UPGRADE] = "upgrading",     [DOING_WATCH] = "awaiting a change",
     };
     printf("%u kills, %u stops, %u progress checks, %" PRIu64 " acquisitions, %" PRIu64
            " recoveries in %.1f s\n",
@@ -78,6 +80,21 @@ static void report(const struct totals *totals, int64_t span)
         printf("  killed %-18s %7u, of them writers %7u\n", doings[doing],
                totals->died_doing[doing][false] + totals->died_doing[doing][true],
                totals->died_doing[doing][true]);
+}
+
+static void report_outcomes(const struct totals *totals)
+{
+    static const char *const names[OUTCOMES] = {
+        [OUTCOME_UPGRADED] = "upgrades",
+        [OUTCOME_UPGRADE_REFUSED] = "upgrades refused",
+        [OUTCOME_LIMITED_READ] = "limited reads",
+        [OUTCOME_CHANGE] = "changes seen",
+        [OUTCOME_NO_CHANGE] = "watches with no change",
+        [OUTCOME_INTERRUPTED] = "waits interrupted",
+        [OUTCOME_THREAD_ENDED] = "threads ended holding",
+    };
+    for (int outcome = 0; outcome < OUTCOMES; outcome++)
+        printf("  %-25s %7" PRIu64 "\n", names[outcome], totals->outcomes[outcome]);
 }
 
 int main(int argc, char **argv)
@@ -100,6 +117,7 @@ int main(int argc, char **argv)
         start_driver(totals, driver, seed);
     await_drivers(totals, start, seed);
     report(totals, now() - start);
+    report_outcomes(totals);
     EQUAL(totals->kills, kills);
     CHECK(totals->recoveries > 0);
     if (mixed) {

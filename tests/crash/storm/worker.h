@@ -2,21 +2,15 @@
 #ifndef STORM_WORKER_H
 #define STORM_WORKER_H
 
-#include "referee.h"
+#include "calls.h"
 
 #include <stdatomic.h>
 
-/* A worker's child has the worker's participant id plus this. */
+/* A worker's child or second thread has the worker's participant id plus this. */
 #define WORKERS 5
 
 /* Room for all who can be alive at once and no more, so that the slots of the dead are reused. */
 #define SLOTS (2 * WORKERS + 1)
-
-/* Enough that a store takes memory and gives it back. */
-#define LONGEST_VALUE ((size_t)96 * 1024)
-
-/* A number below `bound`. */
-unsigned draw(uint64_t *generator, unsigned bound);
 
 /*
  * A signal from outside mostly finds a worker asleep. So the driver may ask for a worker to stop
