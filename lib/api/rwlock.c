@@ -62,12 +62,12 @@ SLOW_PATH static int acquire_for_thread(shmrw_t *lock, struct lock_request reque
 {
     struct pool_member *member = NULL;
     int result = thread_take_member(lock, &member);
-    if (result)
+    if (RARELY(result))
         return result;
     struct shmrw_handle *handle = &member->handle;
-    result = can_acquire_directly(handle) ? acquire_directly(handle, request, timeout)
-                                          : acquire_in_any_state(handle, request, timeout);
-    if (!holds_lock(handle))
+    result = USUALLY(can_acquire_directly(handle)) ? acquire_directly(handle, request, timeout)
+                                                   : acquire_in_any_state(handle, request, timeout);
+    if (RARELY(!acquired(result)) && !holds_lock(handle))
         thread_give_back(member);
     return result;
 }
@@ -76,7 +76,7 @@ static FAST_PATH int acquire(shmrw_t *lock, struct lock_request request, int64_t
 {
     if (!lock)
         return EINVAL;
-    if (can_acquire_directly(lock))
+    if (USUALLY(can_acquire_directly(lock)))
         return acquire_directly(lock, request, timeout);
     return lock->pool ? acquire_for_thread(lock, request, timeout)
                       : acquire_in_any_state(lock, request, timeout);
@@ -155,14 +155,15 @@ int shmrw_downgrade(shmrw_t *lock)
 SLOW_PATH static int unlock_for_thread(const shmrw_t *lock)
 {
     struct pool_member *member = thread_find_member(lock);
-    if (!member)
+    if (RARELY(!member))
         return EPERM;
-    const bool last = member->handle.holds == 1;
-    if (last)
-        pool_begin_giving_back(member);
+    if (RARELY(member->handle.holds > 1)) {
+        member->handle.holds--;
+        return 0;
+    }
+    pool_begin_giving_back(member);
     acquire_release(&member->handle);
-    if (last)
-        thread_give_back(member);
+    thread_give_back(member);
     return 0;
 }
 
@@ -170,7 +171,7 @@ int shmrw_unlock(shmrw_t *lock)
 {
     if (!lock)
         return EINVAL;
-    if (!holds_lock(lock))
+    if (RARELY(!holds_lock(lock)))
         return lock->pool ? unlock_for_thread(lock) : EPERM;
     acquire_release(lock);
     return 0;

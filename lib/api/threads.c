@@ -15,6 +15,15 @@ struct thread_record {
 
 static _Thread_local struct thread_record this_thread;
 
+/* In a shared library each mention of this_thread is a call. The asm makes the compiler keep one.
+ */
+static inline struct thread_record *own_record(void)
+{
+    struct thread_record *thread = &this_thread;
+    __asm__("" : "+r"(thread));
+    return thread;
+}
+
 /* Its destructor runs when a thread ends. Both are set under the fork guard. */
 static pthread_key_t thread_end_key;
 static _Atomic bool has_thread_end_key;
@@ -73,25 +82,32 @@ static inline bool is_registered(const struct thread_record *thread,
     return thread->generation != 0 && thread->generation == *front->process_generation;
 }
 
-FAST_PATH struct pool_member *thread_find_member(const struct shmrw_handle *front)
+static inline struct pool_member *find_member(const struct thread_record *thread,
+                                              const struct shmrw_handle *front)
 {
-    struct pool_member *member = is_registered(&this_thread, front) ? this_thread.members : NULL;
-    while (member && member->front != front)
+    struct pool_member *member = USUALLY(is_registered(thread, front)) ? thread->members : NULL;
+    while (member && RARELY(member->front != front))
         member = member->next;
     return member;
 }
 
+FAST_PATH struct pool_member *thread_find_member(const struct shmrw_handle *front)
+{
+    return find_member(own_record(), front);
+}
+
 FAST_PATH int thread_take_member(struct shmrw_handle *front, struct pool_member **member)
 {
-    struct thread_record *thread = &this_thread;
-    *member = thread_find_member(front);
-    if (*member)
-        return 0;
-    int error = is_registered(thread, front) ? 0 : register_thread(thread);
-    if (!error)
-        error = pool_take(front, &thread->hint, member);
-    if (error)
+    struct thread_record *thread = own_record();
+    int error = USUALLY(is_registered(thread, front)) ? 0 : register_thread(thread);
+    if (RARELY(error))
         return error;
+    if (RARELY(thread->members) && (*member = find_member(thread, front)))
+        return 0;
+    error = pool_take(front, &thread->hint, member);
+    if (RARELY(error))
+        return error;
+    (*member)->list = &thread->members;
     (*member)->next = thread->members;
     thread->members = *member;
     return 0;
@@ -99,8 +115,8 @@ FAST_PATH int thread_take_member(struct shmrw_handle *front, struct pool_member 
 
 FAST_PATH void thread_give_back(struct pool_member *member)
 {
-    struct pool_member **link = &this_thread.members;
-    while (*link != member)
+    struct pool_member **link = member->list;
+    while (RARELY(*link != member))
         link = &(*link)->next;
     *link = member->next;
     pool_give_back(member);

@@ -23,6 +23,10 @@
 /* Keeps a slow path, and the stack frame that it needs, out of the fast path that calls it. */
 #define SLOW_PATH __attribute__((noinline))
 
+/* These keep the fast path free of taken branches. */
+#define USUALLY(condition) __builtin_expect(!!(condition), 1)
+#define RARELY(condition)  __builtin_expect(!!(condition), 0)
+
 /* errno after a call that failed. It is never 0, and this way the compiler knows that too. */
 static inline int last_error(void)
 {

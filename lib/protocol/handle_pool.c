@@ -94,7 +94,7 @@ static void free_inherited_members(struct shmrw_handle *front)
     }
 }
 
-SLOW_PATH static int renew_after_fork(struct shmrw_handle *front)
+static int renew_after_fork(struct shmrw_handle *front)
 {
     const _Atomic uint64_t *generation = NULL;
     const int error = process_generation(&generation);
@@ -124,6 +124,9 @@ static inline bool try_take(struct pool_member *member, uint64_t *uses)
 SLOW_PATH static int take_any(struct shmrw_handle *front, unsigned *hint,
                               struct pool_member **taken)
 {
+    const int error = inherited(front) ? renew_after_fork(front) : 0;
+    if (error)
+        return error;
     const struct handle_pool *pool = front->pool;
     for (uint64_t uses_before = 0;;) {
         uint64_t uses = 0;
@@ -143,17 +146,19 @@ SLOW_PATH static int take_any(struct shmrw_handle *front, unsigned *hint,
 FAST_PATH int pool_take(struct shmrw_handle *front, unsigned *hint, struct pool_member **taken)
 {
     const struct interrupt_cursor interrupt = interrupt_cursor_now(&front->interrupts);
-    int error = inherited(front) ? renew_after_fork(front) : 0;
-    if (error)
-        return error;
     const struct handle_pool *pool = front->pool;
     uint64_t uses = 0;
-    *taken = *hint < pool->capacity ? pool->members[*hint] : NULL;
-    if (!*taken || !try_take(*taken, &uses))
-        error = take_any(front, hint, taken);
-    if (!error)
-        (*taken)->handle.interrupt.seen = interrupt.seen;
-    return error;
+    struct pool_member *member = USUALLY(*hint < pool->capacity) ? pool->members[*hint] : NULL;
+    if (RARELY(inherited(front) || !member || !try_take(member, &uses))) {
+        struct pool_member *other = NULL;
+        const int error = take_any(front, hint, &other);
+        if (error)
+            return error;
+        member = other;
+    }
+    member->handle.interrupt.seen = interrupt.seen;
+    *taken = member;
+    return 0;
 }
 
 /* Relaxed: only the taker writes `use`, and the unlock that follows releases it. */

@@ -15,7 +15,10 @@ struct pool_member {
     struct shmrw_handle handle;
     _Atomic uint64_t use; /* how often it was taken, above an enum member_state */
     struct shmrw_handle *front;
-    struct pool_member *next; /* for whoever has taken it */
+
+    /* For whoever has taken it: the head of a list of members, and the next in that list. */
+    struct pool_member **list;
+    struct pool_member *next;
 };
 
 /* Gives the front a pool with one member. After an error, too, pool_close must follow. */
