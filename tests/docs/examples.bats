@@ -134,6 +134,34 @@ has_workers() {
     [[ $output == *"Owner died"* ]]
 }
 
+# Runs the job on this line of the example crontab as cron would, but with the tools under test.
+cron_job() {
+    exec env -i PATH="$PATH" sh -c "exec $(sed -nE "$1s/^([^ ]+ +){5}//p" crontab)"
+}
+
+# bats test_tags=once
+@test "examples: the cron jobs never overlap, and are quiet after one has hit its time limit" {
+    use_installed
+    printf '#!/bin/sh\necho "$0" >>ran\n' | tee sync >backup
+    echo '[ -e step.held ] && sh -c "trap \"\" TERM; exec linger step.held"; :' >>sync
+    chmod +x sync backup
+    touch step.held
+    start cron_job 2 2>mail
+    await test -s step.held
+    kill -ALRM "$!" # to timeout, the time is up
+    wait "$!" || (($? == 124))
+
+    run -0 cron_job 2
+    [[ ! $output ]]
+    start cron_job 3 2>mail
+    await queue_is mirror 2
+    [[ $(<ran) == ./sync ]]
+    rm step.held
+    wait "$!"
+    run -0 cron_job 2
+    [[ ! $output && ! -s mail && $(<ran) == $'./sync\n./backup\n./sync' ]]
+}
+
 # bats test_tags=once:sysv
 @test "examples: the C++ program counts, and repairs after a dead writer" {
     need_command "${CXX:-g++}"
