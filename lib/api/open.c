@@ -3,6 +3,7 @@
 #include "api/remove.h"
 #include "api/tool_calls.h"
 #include "os/process.h"
+#include "protocol/first_length.h"
 #include "protocol/handle_pool.h"
 #include "protocol/queue.h"
 #include "protocol/sleep.h"
@@ -16,7 +17,7 @@
 #define DEFAULT_SLOTS 256
 #define OWNER_ACCESS  (S_IRUSR | S_IWUSR)
 
-/* Not an error of any call here: the name has changed hands, so start again. */
+/* No system call here returns this. It means that the name now leads elsewhere, or nowhere. */
 #define START_AGAIN ERESTART
 
 /* A request, checked and with its defaults filled in. */
@@ -74,13 +75,21 @@ static bool created_here(const struct segment *segment, const struct plan *plan)
     return segment->identity.id == plan->identity.id;
 }
 
+static bool value_too_short(const struct segment *segment, const struct plan *plan)
+{
+    return plan->identity.kind == KIND_LOCK && !created_here(segment, plan) &&
+           plan->identity.initial > segment_amount(segment);
+}
+
 static bool too_small(const struct segment *segment, const struct plan *plan)
 {
-    if (plan->identity.kind != KIND_LOCK || created_here(segment, plan))
-        return false;
-    const bool demanded = !(plan->flags & SHMRW_TOOL_ANY_CAPACITY);
-    return plan->identity.initial > segment_amount(segment) ||
-           (demanded && plan->identity.capacity > segment->identity.capacity);
+    const uint64_t capacity = segment->identity.capacity;
+    if (!(plan->flags & SHMRW_TOOL_ANY_CAPACITY) && plan->identity.capacity > capacity)
+        return true;
+    /* Asked first, since another opener may be giving the value its first length. */
+    const bool can_grow = plan->flags & SHMRW_CREATE && plan->identity.initial <= capacity &&
+                          value_was_never_set(segment);
+    return !can_grow && value_too_short(segment, plan);
 }
 
 static int check_found(const struct segment *segment, const struct plan *plan)
@@ -106,6 +115,8 @@ static int attach_and_claim_slot(struct shmrw_handle *handle, const struct plan 
     error = plan->flags & SHMRW_THREADS ? pool_open(handle) : slot_claim(handle);
     if (!error)
         error = sleep_open(handle);
+    if (!error && plan->flags & SHMRW_CREATE && value_too_short(segment, plan))
+        error = value_give_first_length(segment, (size_t)plan->identity.initial);
     if (error)
         return error;
     uint32_t phase = segment->header->phase;
@@ -126,11 +137,11 @@ static void release_slot_and_semaphores(struct shmrw_handle *handle)
 
 static int get_past_removed(struct segment *segment, const struct plan *plan)
 {
-    /* A forced removal may have overtaken this call while it was still making parts. */
+    /* A forced removal may have finished while this call was still creating parts of the lock. */
     remove_parts(segment);
     if (!(plan->flags & SHMRW_CREATE))
         return ENOENT;
-    /* The name has to go, and its remover may have died. */
+    /* The name must be freed for the new lock, and its remover may have died. */
     const int error = remove_segment(segment, REMOVE_IF_CLOSED);
     return !error || error == ENOENT ? START_AGAIN : error;
 }
@@ -142,7 +153,7 @@ static int open_existing(struct shmrw_handle *handle, const struct plan *plan)
                                     .interrupt = {&handle->interrupts},
                                     .flags = plan->flags,
                                     .inheritable = plan->flags & SHMRW_TOOL_INHERITABLE};
-    int error = segment_open(segment, plan->object, true);
+    int error = segment_open_to_attach(segment, plan->object);
     if (error)
         return error == EACCES && plan->flags & SHMRW_EXCL ? EEXIST : error;
     error = check_found(segment, plan);
@@ -220,6 +231,7 @@ int open_handle(struct shmrw_handle **opened, const struct open_request *request
 void close_handle(struct shmrw_handle *handle)
 {
     const int cancel = cancel_disable();
+    process_notice_fork(); /* while the parent's byte locks are still in memory */
     interrupt_await_callers(&handle->interrupts);
     if (handle_has_slot(handle) && handle->holds)
         queue_leave(handle);

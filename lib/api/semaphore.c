@@ -127,7 +127,7 @@ static int wait_for_unit(struct shmrw_handle *handle, int64_t timeout)
 
 static int take_unit(struct shmrw_handle *handle, int64_t timeout_ns)
 {
-    const int error = handle_has_slot(handle) ? 0 : slot_claim_after_fork(handle);
+    const int error = handle_surely_has_slot(handle) ? 0 : slot_ensure(handle);
     if (error)
         return error;
     if (timeout_ns <= 0 && !has_unit(handle))

@@ -34,4 +34,11 @@ static inline int last_error(void)
     return error > 0 ? error : EIO;
 }
 
+/* Whether the error is one by which a kernel, a file system or a sandbox declines a feature. */
+static inline bool call_is_unavailable(int error)
+{
+    return error == ENOSYS || error == EOPNOTSUPP || error == EINVAL || error == EPERM ||
+           error == EACCES;
+}
+
 #endif

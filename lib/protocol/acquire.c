@@ -40,8 +40,8 @@ SLOW_PATH int acquire_in_any_state(struct shmrw_handle *handle, struct lock_requ
 {
     if (segment_removed(handle->segment))
         return EIDRM;
-    if (!handle_has_slot(handle)) {
-        const int error = slot_claim_after_fork(handle);
+    if (!handle_surely_has_slot(handle)) {
+        const int error = slot_ensure(handle);
         if (error)
             return error;
     }

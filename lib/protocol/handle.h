@@ -2,6 +2,7 @@
 #ifndef SHMRW_HANDLE_H
 #define SHMRW_HANDLE_H
 
+#include "os/fork_guard.h"
 #include "protocol/interrupt.h"
 #include "segment/segment.h"
 
@@ -29,7 +30,6 @@ struct shmrw_handle {
     uint64_t word;  /* as last written to the slot */
     uint64_t holds; /* 1 for a write; for a read, how deeply it is nested */
     struct loop_timing loop_timing;
-    struct byte_lock byte_lock;
     bool may_spin;
     unsigned reader_limit; /* while shmrw_rdlock_limit waits, and otherwise 0 */
 
@@ -38,6 +38,14 @@ struct shmrw_handle {
     struct handle_pool *pool; /* with SHMRW_THREADS: the handles that have the slots */
     int flags;
     bool inheritable; /* a child can keep the slot alive: see struct byte_request */
+
+    struct byte_lock byte_lock;
+    /*
+     * Where the process cannot rely on its generation, or the program could end the byte lock by
+     * closing a descriptor, each call must ask the kernel. Such a handle has its generation here,
+     * and NO_GENERATION above, which keeps it off the fast path. For other handles this is 0.
+     */
+    _Atomic uint64_t checked_generation;
 
     /* Sleeping and waking. */
     struct interrupts interrupts;
@@ -48,12 +56,19 @@ struct shmrw_handle {
     int64_t crowd_seen_at;            /* or 0 */
 };
 
-/* False in the child of a fork, until the handle claims a slot there. */
-static inline bool handle_has_slot(const struct shmrw_handle *handle)
+/* The fast path's test. If it is false, handle_has_slot decides. */
+static inline bool handle_surely_has_slot(const struct shmrw_handle *handle)
 {
     /* Relaxed: they change only in a new child, where they differ until the handle's own claim. */
     return atomic_load_explicit(handle->process_generation, memory_order_relaxed) ==
            atomic_load_explicit(&handle->generation, memory_order_relaxed);
+}
+
+/* False in the child of a fork, until the handle claims a slot there. */
+static inline bool handle_has_slot(const struct shmrw_handle *handle)
+{
+    return __builtin_expect(handle_surely_has_slot(handle), true) ||
+           (handle->checked_generation && process_has_generation(handle->checked_generation));
 }
 
 static inline struct state *handle_state(const struct shmrw_handle *handle)

@@ -9,6 +9,9 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
+/* How long a close waits for a spawned child to let go of the slot's byte lock. */
+#define EXEC_TIMEOUT SECOND
+
 struct search {
     const struct shmrw_handle *handle;
     unsigned step;
@@ -76,7 +79,8 @@ static int lock_free_slot(struct shmrw_handle *handle)
         const bool last_attempt = clock_now() - began >= slot_recovery_grace(handle);
         struct search search = {.handle = handle};
         const struct byte_request request = {offer_slot, offered_slot_is_idle, &search,
-                                             .inheritable = handle->inheritable};
+                                             .inheritable = handle->inheritable,
+                                             .protect_file = true};
         const int error =
             lockfile_lock_any_byte(&handle->segment->lockfile, &handle->byte_lock, &request);
         handle->index = search.index;
@@ -111,7 +115,7 @@ static void raise_high_water(struct state *state, unsigned index)
         continue;
 }
 
-/* A set too small for the machine gives an error, and such a machine has processors to spare. */
+/* The call fails if cpu_set_t is too small for the machine, which then has many processors. */
 static bool has_several_processors(void)
 {
     cpu_set_t allowed;
@@ -145,7 +149,10 @@ int slot_claim(struct shmrw_handle *handle)
     handle->holds = 0;
     handle->loop_timing = (struct loop_timing){0};
     handle->may_spin = has_several_processors();
-    handle->generation = *handle->process_generation;
+    const bool needs_checks =
+        !process_generation_is_reliable() || byte_lock_needs_descriptor(&handle->byte_lock);
+    handle->checked_generation = needs_checks ? *handle->process_generation : 0;
+    handle->generation = needs_checks ? NO_GENERATION : *handle->process_generation;
     return 0;
 }
 
@@ -157,12 +164,41 @@ int slot_claim_after_fork(struct shmrw_handle *handle)
     return error;
 }
 
+int slot_ensure(struct shmrw_handle *handle)
+{
+    if (!handle_has_slot(handle))
+        return slot_claim_after_fork(handle);
+    if (handle->holds || !byte_lock_is_lost(&handle->byte_lock))
+        return 0;
+    /* The slot may have a new owner by now, so it is left as it is. */
+    handle->checked_generation = 0;
+    lockfile_unlock_byte(&handle->byte_lock);
+    return slot_claim_after_fork(handle);
+}
+
+/* If the byte is locked again and the slot has a pid, that is its next owner. */
+static void await_byte_unlocked(struct shmrw_handle *handle)
+{
+    for (int64_t deadline = 0;
+         lockfile_test_bytes(&handle->segment->lockfile, BYTE_SLOTS + handle->index, 1) == EBUSY &&
+         handle_slot(handle, handle->index)->owner.pid == 0;
+         clock_pause(GRACE_POLL)) {
+        deadline = deadline ? deadline : clock_now() + EXEC_TIMEOUT;
+        if (clock_now() >= deadline)
+            return;
+    }
+}
+
 void slot_release(struct shmrw_handle *handle)
 {
     if (!handle->slot || !handle_has_slot(handle))
         return;
-    handle->slot->share_token = 0;
-    handle->slot->owner.pid = 0;
+    const bool lost = byte_lock_is_lost(&handle->byte_lock);
+    if (!lost) {
+        handle->slot->share_token = 0;
+        handle->slot->owner.pid = 0;
+    }
     handle->slot = NULL;
-    lockfile_unlock_byte(&handle->byte_lock);
+    if (!lockfile_unlock_byte(&handle->byte_lock) && !lost)
+        await_byte_unlocked(handle);
 }

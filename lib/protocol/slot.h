@@ -6,8 +6,8 @@
 #include "protocol/death_recovery.h"
 
 /*
- * A call that would fail only because another is in mid-call waits for that one, which announces
- * nothing: it looks this often, and for this long at most, since the other may be stopped.
+ * A call that would fail only because another process is in the middle of a call waits for that
+ * process. No wake-up comes, so it polls this often. It gives up, since the other may be stopped.
  */
 #define GRACE_POLL (100 * MICROSECOND)
 #define GRACE_TIME (250 * MILLISECOND)
@@ -16,13 +16,19 @@
 #define GRACE_PER_MIB (8 * MILLISECOND)
 INTERNAL int64_t slot_recovery_grace(const struct shmrw_handle *handle);
 
-/* Gives EUSERS if the living have every slot, and EIDRM if the lock has been removed. */
+/* Returns EUSERS if living handles have every slot, and EIDRM if the lock has been removed. */
 INTERNAL int slot_claim(struct shmrw_handle *handle);
 
 /* The same, from a call that has not yet disabled cancellation. */
 INTERNAL int slot_claim_after_fork(struct shmrw_handle *handle);
 
-/* Does nothing if the handle has none in this process. It must have left the queue. */
+/* Claims a slot if the handle has none here, or lost it when the program closed a descriptor. */
+INTERNAL int slot_ensure(struct shmrw_handle *handle);
+
+/*
+ * Does nothing if the handle has no slot in this process. It must have left the queue. The slot is
+ * free on return, unless a child that got its byte lock has not called exec within a second.
+ */
 INTERNAL void slot_release(struct shmrw_handle *handle);
 
 #endif

@@ -66,6 +66,8 @@ static void complete_store(const struct segment *segment, size_t size)
 {
     struct state *state = &segment->shared->state;
     in_this_order();
+    if (size == 0)
+        state->emptied = 1;
     state->change = size - segment->identity.initial;
     state->marked = 0;
     state->committed = 0;

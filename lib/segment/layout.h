@@ -111,7 +111,9 @@ struct state {
     struct process_info dead_writer; /* who left the mark */
     _Atomic int64_t probed_at; /* hint: when the first waiter last probed; see death_detection.c */
     _Atomic int64_t swept_at;  /* hint: when it last probed the whole queue */
-    uint64_t spare[23];
+    _Atomic uint32_t emptied;  /* an empty value was once stored; release 1 does not set it */
+    uint32_t spare_word;
+    uint64_t spare[22];
 };
 
 /* What a sleeper can await from another slot. */
@@ -221,6 +223,7 @@ FIXED_OFFSET(state, front_sleeper, 668);
 FIXED_OFFSET(state, dead_writer, 672);
 FIXED_OFFSET(state, probed_at, 696);
 FIXED_OFFSET(state, swept_at, 704);
+FIXED_OFFSET(state, emptied, 712);
 FIXED_OFFSET(slot, awaits, 8);
 FIXED_OFFSET(slot, awaited, 12);
 FIXED_OFFSET(slot, reader_limit, 14);

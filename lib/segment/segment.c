@@ -10,6 +10,9 @@
 /* Leaves room for two areas and the slots in a ptrdiff_t. */
 #define CAPACITY_WITHIN(limit) ((uint64_t)(limit) / 2 - (UINT64_C(1) << 20))
 
+/* This much of the value's area is in a core dump, however short the value. */
+#define ALWAYS_DUMPED ((size_t)64 * 1024)
+
 static size_t whole_pages(size_t size)
 {
     return (size + LAYOUT_PAGE - 1) / LAYOUT_PAGE * LAYOUT_PAGE;
@@ -106,8 +109,21 @@ static void *map(const struct segment *segment, size_t size, int flags)
     return base == MAP_FAILED ? NULL : base;
 }
 
-/* The header has a mapping of its own, so that a lock too large to map can still be removed. */
-int segment_open(struct segment *segment, const char *object, bool writable)
+/*
+ * For a POSIX lock the header is the start of the segment, and one mapping saves time. Otherwise it
+ * is mapped alone, so that a lock too large to map can still be removed.
+ */
+static int map_header(struct segment *segment, bool will_attach)
+{
+    if (will_attach && segment->identity.backend == BACKEND_POSIX)
+        segment->shared = map(segment, segment->size, MAP_SHARED);
+    segment->header = segment->shared ? &segment->shared->header
+                                      : map(segment, sizeof *segment->header, MAP_SHARED);
+    return segment->header ? 0 : last_error();
+}
+
+static int open_and_map(struct segment *segment, const char *object, bool writable,
+                        bool will_attach)
 {
     segment->shared = NULL;
     segment->stores = (struct store_history){0};
@@ -115,13 +131,21 @@ int segment_open(struct segment *segment, const char *object, bool writable)
     if (error)
         return error;
     error = read_header(segment);
-    if (!error) {
-        segment->header = map(segment, sizeof *segment->header, MAP_SHARED);
-        error = segment->header ? 0 : last_error();
-    }
+    if (!error)
+        error = map_header(segment, will_attach);
     if (error)
         lockfile_close(&segment->lockfile);
     return error;
+}
+
+int segment_open(struct segment *segment, const char *object, bool writable)
+{
+    return open_and_map(segment, object, writable, false);
+}
+
+int segment_open_to_attach(struct segment *segment, const char *object)
+{
+    return open_and_map(segment, object, true, true);
 }
 
 int segment_cancel_removal(struct segment *segment)
@@ -153,7 +177,7 @@ static int build_sysv(struct segment *segment, const struct sysv *sysv)
     return error;
 }
 
-int segment_attach(struct segment *segment)
+static int map_segment(struct segment *segment)
 {
     const struct sysv sysv = segment_sysv(segment);
     if (segment->identity.backend == BACKEND_POSIX)
@@ -167,12 +191,37 @@ int segment_attach(struct segment *segment)
     return segment->shared ? 0 : last_error();
 }
 
+/*
+ * A core dump includes a System V segment, and a POSIX one whose name has gone. It would allocate
+ * and write every page. A value that grows later is dumped only as far as it reaches now.
+ */
+static void exclude_unused_from_dumps(const struct segment *segment)
+{
+    if (2 * segment->area_size <= ALWAYS_DUMPED)
+        return;
+    const uint64_t length = segment_amount(segment);
+    size_t dumped = length < segment->area_size ? (size_t)length : segment->area_size;
+    dumped = dumped > ALWAYS_DUMPED ? dumped : ALWAYS_DUMPED;
+    const size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    const size_t from = (segment->value_offset + dumped + page - 1) / page * page;
+    if (from < segment->size)
+        madvise((char *)segment->shared + from, segment->size - from, MADV_DONTDUMP);
+}
+
+int segment_attach(struct segment *segment)
+{
+    const int error = segment->shared ? 0 : map_segment(segment);
+    if (!error)
+        exclude_unused_from_dumps(segment);
+    return error;
+}
+
 int segment_open_read_only(struct segment *segment, const char *name)
 {
     char object[SHM_NAME_SIZE];
     int error = shm_file_name(object, name);
     if (!error)
-        error = segment_open(segment, object, false);
+        error = open_and_map(segment, object, false, true);
     if (error)
         return error;
     error = segment_attach(segment);
@@ -187,6 +236,7 @@ void segment_close(struct segment *segment)
 {
     if (segment->shared)
         munmap(segment->shared, segment->size); /* on Linux this also serves as shmdt */
-    munmap(segment->header, sizeof *segment->header);
+    if ((void *)segment->header != (void *)segment->shared)
+        munmap(segment->header, sizeof *segment->header);
     lockfile_close(&segment->lockfile);
 }

@@ -2,7 +2,7 @@
 #ifndef SHMRW_SEGMENT_H
 #define SHMRW_SEGMENT_H
 
-#include "segment/lockfile.h"
+#include "segment/byte_lock.h"
 #include "segment/sysv.h"
 
 /* What value_memory.c remembers of the large stores through one mapping. The write lock guards it.
@@ -14,7 +14,7 @@ struct store_history {
 };
 
 struct segment {
-    struct shared *shared;    /* NULL until segment_attach */
+    struct shared *shared;    /* valid after segment_attach */
     struct header *header;    /* in the lock file */
     struct identity identity; /* a validated copy, since the shared one may be overwritten */
     size_t size;
@@ -30,6 +30,9 @@ INTERNAL int segment_create(const char *object, struct identity *identity,
 
 /* Opens the lock file and maps its header. Returns EPROTO if this library cannot use the file. */
 INTERNAL int segment_open(struct segment *segment, const char *object, bool writable);
+
+/* The same, for writing, and quicker if segment_attach follows. */
+INTERNAL int segment_open_to_attach(struct segment *segment, const char *object);
 
 /* Maps the whole segment. For a new System V lock, it first creates the segment. */
 INTERNAL int segment_attach(struct segment *segment);

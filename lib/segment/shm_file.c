@@ -5,10 +5,14 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/random.h>
-#include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+#ifndef MADV_POPULATE_WRITE
+#define MADV_POPULATE_WRITE 23 /* Linux 5.14 */
+#endif
 
 int shm_file_name(char object[SHM_NAME_SIZE], const char *name)
 {
@@ -24,11 +28,50 @@ int shm_file_name(char object[SHM_NAME_SIZE], const char *name)
     return 0;
 }
 
+/* Before 2.34, glibc's functions allocate, and use another directory if ours is not a tmpfs. */
+#if defined(__GLIBC__) && __GLIBC__ == 2 && __GLIBC_MINOR__ < 34
+#define BY_PATH true
+#else
+#define BY_PATH false
+#endif
+
+#define PATH_SIZE (sizeof SHMRW_DIRECTORY + SHM_NAME_SIZE)
+
+static const char *path_of(char path[PATH_SIZE], const char *object)
+{
+    (void)snprintf(path, PATH_SIZE, SHMRW_DIRECTORY "%s", object);
+    return path;
+}
+
+int shm_file_open(const char *object, int flags)
+{
+    char path[PATH_SIZE];
+    return BY_PATH ? open(path_of(path, object), flags | O_NOFOLLOW | O_CLOEXEC)
+                   : shm_open(object, flags, 0);
+}
+
+int shm_file_unlink(const char *object)
+{
+    char path[PATH_SIZE];
+    return BY_PATH ? unlinkat(AT_FDCWD, path_of(path, object), 0) : shm_unlink(object);
+}
+
+static int read_urandom(void *bytes, size_t size)
+{
+    const int cancel = cancel_disable();
+    const int fd = open("/dev/urandom", O_RDONLY | O_CLOEXEC);
+    const bool filled = fd >= 0 && read(fd, bytes, size) == (ssize_t)size;
+    if (fd >= 0)
+        close(fd);
+    cancel_restore(cancel);
+    return filled ? 0 : ENOSYS;
+}
+
 int random_bytes(void *bytes, size_t size)
 {
     while (getrandom(bytes, size, 0) < 0)
         if (errno != EINTR)
-            return last_error();
+            return call_is_unavailable(errno) ? read_urandom(bytes, size) : last_error();
     return 0;
 }
 
@@ -39,19 +82,28 @@ bool shm_file_same_writers(const struct ownership *object, const struct ownershi
            (both & S_IWGRP && object->group == lock->group);
 }
 
+static bool stdio_is_open(void)
+{
+    for (int fd = 0; fd <= STDERR_FILENO; fd++)
+        if (fcntl(fd, F_GETFD) < 0)
+            return false;
+    return true;
+}
+
 /* A descriptor made with O_PATH can be neither read nor written, just like a closed one. */
 int shm_file_reserve_stdio(unsigned *reserved)
 {
-    for (*reserved = 0;;) {
+    for (*reserved = 0; !stdio_is_open();) {
         const int fd = open("/", O_PATH | O_CLOEXEC);
         if (fd < 0)
             return last_error();
         if (fd > STDERR_FILENO) {
             close(fd);
-            return 0;
+            break;
         }
         *reserved |= 1U << fd;
     }
+    return 0;
 }
 
 void shm_file_release_stdio(unsigned reserved)
@@ -61,90 +113,26 @@ void shm_file_release_stdio(unsigned reserved)
             close(fd);
 }
 
+/* For where fallocate is missing, as on ramfs. Unlike a write, this cannot undo another's write. */
+static int allocate_by_mapping(int fd, uint64_t offset, uint64_t size)
+{
+    const uint64_t start = offset - offset % (uint64_t)sysconf(_SC_PAGESIZE);
+    const size_t length = (size_t)(offset + size - start);
+    void *pages = mmap(NULL, length, PROT_READ | PROT_WRITE, MAP_SHARED, fd, (off_t)start);
+    if (pages == MAP_FAILED)
+        return last_error();
+    const int error = madvise(pages, length, MADV_POPULATE_WRITE) == 0 ? 0 : last_error();
+    munmap(pages, length);
+    if (error == EFAULT) /* where a write would have raised SIGBUS */
+        return ENOSPC;
+    return call_is_unavailable(error) ? ENOTSUP : error;
+}
+
 int shm_file_allocate(int fd, uint64_t offset, uint64_t size)
 {
     while (fallocate(fd, 0, (off_t)offset, (off_t)size) != 0)
         if (errno != EINTR)
-            return last_error();
+            return call_is_unavailable(errno) ? allocate_by_mapping(fd, offset, size)
+                                              : last_error();
     return 0;
-}
-
-/* Growing a file past RLIMIT_FSIZE does not just fail: it raises SIGXFSZ. */
-static bool exceeds_file_limit(uint64_t size)
-{
-    struct rlimit limit;
-    return getrlimit(RLIMIT_FSIZE, &limit) == 0 && size > limit.rlim_cur;
-}
-
-static int set_ownership(int fd, const struct new_file *new_file)
-{
-    const struct ownership *wanted = &new_file->ownership;
-    if (fchmod(fd, wanted->mode) != 0)
-        return last_error();
-    if (fchown(fd, wanted->owner, wanted->group) == 0)
-        return 0;
-    return fchown(fd, (uid_t)-1, wanted->group) == 0 || new_file->best_effort ? 0 : last_error();
-}
-
-static int fill_new_file(int fd, const struct new_file *new_file)
-{
-    if (ftruncate(fd, (off_t)new_file->size) != 0)
-        return last_error();
-    const int error = shm_file_allocate(fd, 0, new_file->allocated);
-    if (error)
-        return error;
-    const ssize_t written = pwrite(fd, new_file->head, new_file->head_size, 0);
-    if (written != (ssize_t)new_file->head_size)
-        return written < 0 ? last_error() : ENOSPC;
-    return set_ownership(fd, new_file);
-}
-
-/* Before Linux 6.10 only root may link by descriptor. The others go through /proc. */
-static int link_new_file(int fd, int directory, const char *file)
-{
-    if (linkat(fd, "", directory, file, AT_EMPTY_PATH) == 0)
-        return 0;
-    if (errno != ENOENT)
-        return last_error();
-
-    char by_proc[48];
-    (void)snprintf(by_proc, sizeof by_proc, "/proc/thread-self/fd/%d", fd);
-    return linkat(AT_FDCWD, by_proc, directory, file, AT_SYMLINK_FOLLOW) == 0 ? 0 : last_error();
-}
-
-static int create_in(int directory, const char *file, const struct new_file *new_file)
-{
-    const int fd = openat(directory, ".", O_TMPFILE | O_RDWR | O_CLOEXEC, S_IRUSR | S_IWUSR);
-    if (fd < 0)
-        return last_error();
-    int error = fill_new_file(fd, new_file);
-    if (!error)
-        error = link_new_file(fd, directory, file);
-    close(fd);
-    return error;
-}
-
-/* This needs two descriptors, as opening and removing do, so no lock is made only to be left. */
-static int create_file(const char *file, const struct new_file *new_file)
-{
-    const int directory = open(SHMRW_DIRECTORY, O_PATH | O_CLOEXEC);
-    if (directory < 0)
-        return last_error();
-    const int error = create_in(directory, file, new_file);
-    close(directory);
-    return error;
-}
-
-int shm_file_create(const char *object, const struct new_file *new_file)
-{
-    if (exceeds_file_limit(new_file->size))
-        return EFBIG;
-    unsigned reserved = 0;
-    fork_guard_enter();
-    int error = shm_file_reserve_stdio(&reserved);
-    if (!error)
-        error = create_file(object + strlen("/"), new_file);
-    shm_file_release_stdio(reserved);
-    fork_guard_leave();
-    return error == ENOENT ? ENOTSUP : error; /* there is no /dev/shm, or no /proc */
 }

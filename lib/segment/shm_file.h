@@ -1,4 +1,4 @@
-/* Files in /dev/shm: their names, and making one whole before anybody can see it. */
+/* Files in /dev/shm: their names, and creating one completely before anybody can see it. */
 #ifndef SHMRW_SHM_FILE_H
 #define SHMRW_SHM_FILE_H
 
@@ -6,7 +6,7 @@
 #include "segment/paths.h"
 #include "shmrw.h"
 
-/* Room for any name below, as shm_open and sem_open take it: with a leading slash. */
+/* Room for any name below, as shm_open takes it: with a leading slash. */
 #define SHM_NAME_SIZE 256
 
 struct ownership {
@@ -15,8 +15,12 @@ struct ownership {
     mode_t mode;
 };
 
-/* Checks a lock's name, and gives that of its lock file. */
+/* Checks a lock's name, and writes that of its lock file to `object`. */
 INTERNAL int shm_file_name(char object[SHM_NAME_SIZE], const char *name);
+
+/* shm_open, which adds O_NOFOLLOW and O_CLOEXEC, and shm_unlink. They report through errno. */
+INTERNAL int shm_file_open(const char *object, int flags);
+INTERNAL int shm_file_unlink(const char *object);
 
 /* Fills `size` bytes, at most 256, with random ones. */
 INTERNAL int random_bytes(void *bytes, size_t size);
@@ -28,14 +32,14 @@ INTERNAL int random_bytes(void *bytes, size_t size);
 INTERNAL bool shm_file_same_writers(const struct ownership *object, const struct ownership *lock);
 
 /*
- * Brackets the opening of an object. If the program has closed a standard descriptor, the object
- * would get that number, and any thread's printf would write into it. Call both under the guard,
- * and the second even if the first fails.
+ * Put these around the opening of a file. If the program has closed a standard descriptor, the file
+ * would get that number, and any thread's printf would write into it. Call both under the fork
+ * guard, and call the second even if the first fails.
  */
 INTERNAL int shm_file_reserve_stdio(unsigned *reserved);
 INTERNAL void shm_file_release_stdio(unsigned reserved);
 
-/* What a new object is to be. */
+/* Describes a file to create. */
 struct new_file {
     const void *head; /* its first bytes; zeros follow */
     size_t head_size;
@@ -43,15 +47,16 @@ struct new_file {
     uint64_t size;
     struct ownership ownership;
     bool best_effort; /* an owner or group that the caller may not give it is no error */
+    bool dispensable; /* others can do without the file, so its owner is not worth any risk */
 };
 
 /*
- * Builds the object without a name and then links it into place, so that it is never seen half
- * made and a killed caller leaves nothing. Gives EEXIST if the name is taken.
+ * Builds the file without a name and then links it into place, so that it is never seen half made
+ * and a killed caller leaves nothing. Returns EEXIST if the name is taken.
  */
 INTERNAL int shm_file_create(const char *object, const struct new_file *new_file);
 
-/* Gives memory to a range of an object. Call under the guard, or signals may keep undoing it. */
+/* Allocates memory for a range of a file. Call under the fork guard: a signal would undo it. */
 INTERNAL int shm_file_allocate(int fd, uint64_t offset, uint64_t size);
 
 #endif

@@ -64,7 +64,7 @@ int wake_sem_open(const struct segment *segment, uint32_t token, sem_t **wake_se
     fork_guard_enter();
     int error = shm_file_reserve_stdio(&reserved);
     if (!error) {
-        const int fd = shm_open(name, O_RDWR | O_NONBLOCK, 0);
+        const int fd = shm_file_open(name, O_RDWR | O_NONBLOCK);
         error = fd < 0 ? last_error() : map_wake_sem(fd, wake_sem);
         if (fd >= 0)
             close(fd);
@@ -93,6 +93,7 @@ static int create_wake_sem_file(const struct segment *segment, uint32_t token)
         .size = sizeof initial,
         .ownership = segment->lockfile.ownership,
         .best_effort = true,
+        .dispensable = token != WAKE_SEM_COMMON, /* a lock's sleepers can use the futex */
     };
     char file[WAKE_SEM_NAME_SIZE];
     name_wake_sem(file, segment, token);
@@ -157,7 +158,7 @@ static int remove_wake_sem(const struct segment *segment, uint32_t token)
         sem_post(wake_sem);
     wake_sem_close(wake_sem);
     /* The directory is sticky, so another user's file stays. Nothing will use its name again. */
-    if (shm_unlink(name) == 0 || errno == ENOENT || errno == EACCES || errno == EPERM)
+    if (shm_file_unlink(name) == 0 || errno == ENOENT || errno == EACCES || errno == EPERM)
         return 0;
     return last_error();
 }

@@ -35,13 +35,24 @@ static const struct failure {
      "--capacity"},
     {EMFILE, STATUS_RESOURCE, "too many open files; raise 'ulimit -n'"},
     {ENFILE, STATUS_RESOURCE, "too many open files in the system; raise fs.file-max"},
-    {EAGAIN, STATUS_RESOURCE, "too many processes; raise 'ulimit -u', or the cgroup's pids.max"},
+    {EAGAIN, STATUS_RESOURCE,
+     "too many processes, or too much locked memory after mlockall; raise 'ulimit -u' or the "
+     "cgroup's pids.max, or 'ulimit -l'"},
     {EROFS, STATUS_DENIED, SHMRW_DIRECTORY " is read-only; mount it for writing"},
     {ENOTSUP, STATUS_RESOURCE,
-     "shared memory is not available; mount a tmpfs on " SHMRW_DIRECTORY ", and /proc"},
+     "shared memory is not available: " SHMRW_DIRECTORY " is missing, or lacks hard links or "
+     "fallocate; mount a tmpfs there"},
+    {ENODEV, STATUS_RESOURCE,
+     "files in " SHMRW_DIRECTORY " cannot be mapped into memory; mount a tmpfs there"},
+    {ENOLCK, STATUS_RESOURCE,
+     "the kernel has no room for open file description locks, or it or " SHMRW_DIRECTORY
+     " does not support them; mount a tmpfs there, and see shmrw-deploy(7)"},
     {ENOSYS, STATUS_RESOURCE,
-     "the kernel lacks a call that is needed; use Linux 4.14 or later, with System V IPC for "
-     "--sysv"},
+     "the kernel or a sandbox lacks a system call, such as System V IPC for --sysv; "
+     "shmrw-deploy(7) lists those that are needed"},
+    {EPERM, STATUS_DENIED,
+     "operation not permitted: the lock cannot be given that group, or a sandbox denies a system "
+     "call; shmrw-deploy(7) lists those that are needed"},
 };
 
 int fail_with(const char *name, int error)
@@ -55,6 +66,5 @@ int fail_with(const char *name, int error)
     for (size_t i = 0; i < sizeof failures / sizeof *failures; i++)
         if (failures[i].error == error)
             return complain(failures[i].status, name, "%s", failures[i].text);
-    const int status = error == EPERM ? STATUS_DENIED : error == EIO ? STATUS_IO : STATUS_RESOURCE;
-    return complain(status, name, "%s", strerror(error));
+    return complain(error == EIO ? STATUS_IO : STATUS_RESOURCE, name, "%s", strerror(error));
 }

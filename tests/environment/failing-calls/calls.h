@@ -1,6 +1,7 @@
 /*
  * Read before the library's source, this sends each call that can fail through fault_due.
- * faults.bats checks that the library calls nothing else, but for a list of those that cannot.
+ * failing-calls.bats checks that the library calls nothing else, but for a list of those that
+ * cannot.
  */
 #ifndef TESTS_FAULTS_CALLS_H
 #define TESTS_FAULTS_CALLS_H
@@ -18,12 +19,14 @@
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/random.h>
 #include <sys/resource.h>
 #include <sys/shm.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -32,6 +35,10 @@
 #define fallocate(...)         OR_FAIL(-1, fallocate, __VA_ARGS__)
 #define fchmod(...)            OR_FAIL(-1, fchmod, __VA_ARGS__)
 #define fchown(...)            OR_FAIL(-1, fchown, __VA_ARGS__)
+#define flock(...)             OR_FAIL(-1, flock, __VA_ARGS__)
+#define fstatfs(...)           OR_FAIL(-1, fstatfs, __VA_ARGS__)
+#define lseek(...)             OR_FAIL(-1, lseek, __VA_ARGS__)
+#define unlinkat(...)          OR_FAIL(-1, unlinkat, __VA_ARGS__)
 #define fstat(...)             OR_FAIL(-1, fstat, __VA_ARGS__)
 #define ftruncate(...)         OR_FAIL(-1, ftruncate, __VA_ARGS__)
 #define getrandom(...)         OR_FAIL(-1, getrandom, __VA_ARGS__)
