@@ -127,8 +127,8 @@ static void expect_nonsense_refused(void)
     EXPECT(TRY_OPEN(create, .reserved[8] = 1), EINVAL);
     EXPECT(TRY_OPEN(SHMRW_EXCL, 0), EINVAL);
 
-    const unsigned known =
-        SHMRW_CREATE | SHMRW_EXCL | SHMRW_SYSV | SHMRW_INTERRUPTIBLE | SHMRW_NOYIELD;
+    const unsigned known = SHMRW_CREATE | SHMRW_EXCL | SHMRW_SYSV | SHMRW_INTERRUPTIBLE |
+                           SHMRW_NOYIELD | SHMRW_THREADS;
     for (unsigned bit = 1; bit; bit <<= 1) {
         if (!(bit & known))
             EXPECT(TRY_OPEN(create | (int)bit, 0), EINVAL);

@@ -14,6 +14,7 @@ struct fault_mode {
     bool lasts; /* that function keeps failing */
     const char *only;
     int (*meddle)(void);
+    int (*interject)(void);
 };
 
 /* Shared among the processes of one trial. */
@@ -92,6 +93,12 @@ bool fault_due(const char *call)
         trial->call = call;
     else if (!fault_lasted() || strcmp(call, trial->call) != 0)
         return false;
+    if (fault_mode.interject) {
+        const int error = errno;
+        OK(fault_mode.interject());
+        errno = error;
+        return false;
+    }
     if (fault_mode.meddle) {
         AWAIT(trial->meddler_result >= 0);
         return false;
@@ -198,4 +205,9 @@ void fail_each_call_of(const char *function, int error, void (*scene)(void))
 void meddle_at_each_call(void (*scene)(void), int (*meddle)(void))
 {
     run_trials(scene, (struct fault_mode){.meddle = meddle});
+}
+
+void interject_at_each_call(void (*scene)(void), int (*interject)(void))
+{
+    run_trials(scene, (struct fault_mode){.interject = interject});
 }

@@ -16,6 +16,9 @@ void fail_each_call_of(const char *function, int error, void (*scene)(void));
 /* The same, but the call succeeds, and another process runs `meddle` just before it. */
 void meddle_at_each_call(void (*scene)(void), int (*meddle)(void));
 
+/* The same, but the calling thread itself runs `interject`, which must return 0. */
+void interject_at_each_call(void (*scene)(void), int (*interject)(void));
+
 /* How many calls have been hit so far. */
 unsigned fault_hits(void);
 

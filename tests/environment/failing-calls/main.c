@@ -1,6 +1,7 @@
 /* Scenes in which one libc call after another fails, or is overtaken by another process. */
 #include "fault.h"
 #include "fixture.h"
+#include "forks.h"
 #include "raw_segment.h"
 
 #include <stdio.h>
@@ -355,10 +356,15 @@ static void races(void)
 int main(int argc, char **argv)
 {
     const struct scenario scenarios[] = {
-        SCENARIO(create),      SCENARIO(open_and_close),
-        SCENARIO(contend),     SCENARIO(store_and_status),
-        SCENARIO(remove_lock), SCENARIO(semaphore),
+        SCENARIO(create),
+        SCENARIO(open_and_close),
+        SCENARIO(contend),
+        SCENARIO(store_and_status),
+        SCENARIO(remove_lock),
+        SCENARIO(semaphore),
         SCENARIO(races),
+        SCENARIO(fork_at_each_call),
+        SCENARIO(spawn_at_each_call),
     };
     const int status = run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
     printf("%u calls hit\n", fault_hits());
