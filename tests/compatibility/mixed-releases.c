@@ -4,14 +4,17 @@
  */
 #include "actor.h"
 #include "host_objects.h"
+#include "interposed/endless_sleep.h"
+#include "isolation.h"
 #include "library.h"
+#include "sleep_mode.h"
 #include "stamp.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/syscall.h>
-#include <time.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #define CAPACITY ((size_t)1024 * 1024)
@@ -28,23 +31,10 @@ static shmrw_sem_t *sem;
 
 static uint64_t buffer[CAPACITY / sizeof(uint64_t)];
 
-static time_t clock_offset;
-
-/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's are reserved */
-int clock_gettime(clockid_t clock, struct timespec *time)
-{
-    const int result = (int)syscall(SYS_clock_gettime, clock, time);
-    time->tv_sec += clock_offset;
-    return result;
-}
-
-/*
- * A waiter also wakes by itself to probe for dead owners, which would hide a lost wake-up. With the
- * clock an hour ahead of the kernel's, it sleeps until another process wakes it.
- */
 static void disable_probing(void)
 {
-    clock_offset = 3600;
+    static const atomic_bool always = true;
+    sleep_endlessly_while(&always);
 }
 
 /* Actions for actors, which use `library` and the handles above in place of their argument. */
@@ -153,6 +143,7 @@ static void hand_over_along(unsigned count)
     OK(actor_do(holder, write_lock));
     queue_up(line, count, open_handle, read_lock, write_lock);
     check_both_report_the_same();
+    AWAIT(any_sleeps_on_semaphore() && any_sleeps_on_futex() == (count == CROWD));
     const struct parts parts = find_parts();
     OK(actor_do(holder, close_handle));
     for (unsigned i = 0; i < count; i++) {
@@ -202,6 +193,40 @@ static void values_pass_both_ways(void)
     check_both_report_the_same();
     OK(actor_do(pair[0], close_handle));
     OK(do_with(pair[1], load_stamp, sizes[COUNT_OF(sizes) - 1]));
+}
+
+/* Gives the descriptor of a file that takes all the free memory of /dev/shm. */
+static int fill_shm(void)
+{
+    struct statvfs usage;
+    const int fd = open("/dev/shm", O_TMPFILE | O_WRONLY | O_CLOEXEC, 0600);
+    CHECK(fd >= 0 && fstatvfs(fd, &usage) == 0);
+    OK(posix_fallocate(fd, 0, (off_t)(usage.f_bfree * usage.f_bsize)));
+    return fd;
+}
+
+/* Release 1 gives back the memory that this release keeps between stores, and does not say so. */
+static void store_notices_lost_memory(void)
+{
+    enter_private_shm(4 * CAPACITY);
+    struct actor *new = start(&this_release, open_handle);
+    struct actor *old = start(release_1(), open_handle);
+    for (int by_recovery = 0; by_recovery < 2; by_recovery++) {
+        for (int i = 0; i < 3; i++)
+            OK(do_with(new, store_stamp, CAPACITY));
+        if (by_recovery) {
+            struct actor *dead = start(release_1(), open_handle);
+            OK(actor_do(dead, write_lock));
+            actor_kill(dead);
+            EXPECT(actor_do(old, read_lock), EOWNERDEAD);
+            OK(actor_do(old, unlock));
+        } else {
+            OK(do_with(old, store_stamp, CAPACITY));
+        }
+        const int filler = fill_shm();
+        EXPECT(do_with(new, store_stamp, CAPACITY - 8), create_flags() & SHMRW_SYSV ? 0 : ENOSPC);
+        CHECK(close(filler) == 0);
+    }
 }
 
 static void mark_passes_both_ways(void)
@@ -267,10 +292,10 @@ int main(int argc, char **argv)
     creator = old_creates ? release_1() : &this_release;
     other = old_creates ? &this_release : release_1();
     const struct scenario scenarios[] = {
-        SCENARIO(few_wake_each_other_in_order),    SCENARIO(crowd_wakes_each_other_in_order),
-        SCENARIO(forced_removal_wakes_all),        SCENARIO(values_pass_both_ways),
-        SCENARIO(mark_passes_both_ways),           SCENARIO(semaphore_serves_few_in_order),
-        SCENARIO(semaphore_serves_crowd_in_order),
+        SCENARIO(few_wake_each_other_in_order),  SCENARIO(crowd_wakes_each_other_in_order),
+        SCENARIO(forced_removal_wakes_all),      SCENARIO(values_pass_both_ways),
+        SCENARIO(store_notices_lost_memory),     SCENARIO(mark_passes_both_ways),
+        SCENARIO(semaphore_serves_few_in_order), SCENARIO(semaphore_serves_crowd_in_order),
     };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
 }

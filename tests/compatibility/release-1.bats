@@ -25,6 +25,11 @@ both_ways() {
     both_ways values_pass_both_ways mark_passes_both_ways
 }
 
+@test "a store gives ENOSPC, not SIGBUS, after release 1 has given back the memory that it kept" {
+    need_namespaces
+    CREATOR=this mixed-releases store_notices_lost_memory
+}
+
 @test "a semaphore serves waiters of both releases in order, also in a crowd" {
     both_ways semaphore_serves_few_in_order semaphore_serves_crowd_in_order
 }

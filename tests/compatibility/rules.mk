@@ -8,6 +8,8 @@ WITH_RELEASE_1 = RELEASE_1='$(RELEASE_1_TREE)'
 # Before 2.34, glibc has dlopen in a library of its own.
 $(addprefix $(BUILD)/tests/,every-step storm mixed-releases): private LIBS += -ldl
 
+$(BUILD)/tests/mixed-releases: $(call objects,tests/support/interposed/endless_sleep.c)
+
 $(BUILD)/release-1/extracted:
 	tests/compatibility/extract-release-1 $(@D)
 	touch $@

@@ -64,6 +64,11 @@ at_every_step() {
     at_every_step threads/
 }
 
+# bats test_tags=once:sysv
+@test "a kill or a pause at every step of sleeping on a futex, or waking one, leaves nobody stuck" {
+    at_every_step futex/
+}
+
 @test "a kill or a pause at every step of create, open, close or unlink leaves one lock, or none and no leftovers" {
     at_every_step name/
 }

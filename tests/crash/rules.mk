@@ -20,3 +20,5 @@ soak-mixed: $(BUILD)/tests/storm $(BUILD)/tests/every-step release-1 ## kills am
 	@$(WITH_RELEASE_1) tests/crash/soak $(BUILD)/tests/storm --mixed $(KILLS) $(SEED)
 	@$(WITH_RELEASE_1) tests/crash/soak $(BUILD)/tests/every-step --old-others '$(CASES)'
 	@$(WITH_RELEASE_1) tests/crash/soak $(BUILD)/tests/every-step --old-victim '$(CASES)'
+
+$(BUILD)/tests/every-step: $(call objects,tests/support/interposed/endless_sleep.c)

@@ -60,6 +60,9 @@ static const char *const interrupting[] = {"I!r", "wI!", "-I!w", NULL};
 static const char *const interrupting_only[] = {"I!", NULL};
 static const char *const counter_interrupting[] = {"I!a", "aI!+", "+I!A", NULL};
 
+/* Others store large values too, and so keep or give back the memory that the victim counts on. */
+static const char *const storing[] = {"S!l", "!lS", "!Ws", "K!r", "s!S", "wk!S", "U!", NULL};
+
 const struct test_case test_cases[] = {
     {"lock/read", "(r)", "", contention, .stores = 3, .is_short = true},
     {"lock/read-beside-reader", "r(r)", "", contention, .stores = 3},
@@ -85,6 +88,10 @@ const struct test_case test_cases[] = {
     {"value/store-over-mark", "wkR-(s)", "", contention, .stores = 11},
     {"value/store-under-hold", "(H)r", "", contention, .stores = 6},
     {"value/store-over-large", "Sr-(s)", "", contention, .stores = 10, .system_calls = 1},
+    {"value/store-large", "r-(S)", "", storing, .stores = 5, .system_calls = 1},
+    {"value/store-large-again", "(K)", "", storing, .stores = 5},
+    {"value/store-huge", "r-(Z)", "", storing, .stores = 3, .system_calls = 1},
+    {"value/give-back-at-close", "(Q)", "", storing, .stores = 2, .system_calls = 2},
     {"value/load", "s(l)", "", contention, .stores = 3},
     {"value/repair", "wk(e)", "", contention, .stores = 8},
 
@@ -121,6 +128,13 @@ const struct test_case test_cases[] = {
     {"threads/second-slot", "(y)", "", contention, .stores = 5, .system_calls = 5},
     {"threads/end-holding", "(E)r", "", contention, .stores = 5, .system_calls = 1},
 
+    {"futex/read", "w(r)", "w-", contention, .stores = 12, .system_calls = 2, .futex = true},
+    {"futex/write", "rw(w)", "r--", contention, .stores = 12, .system_calls = 2, .futex = true},
+    {"futex/limit", "22(2)", "2-", limiting, .stores = 10, .system_calls = 2, .futex = true},
+    {"futex/interrupt", "r(w)", "-", interrupting, .stores = 8, .system_calls = 1, .futex = true},
+    {"futex/read-waking", "(m)wr", "", contention, .stores = 4, .system_calls = 1, .futex = true},
+    {"futex/write-waking", "(M)rrw", "", contention, .stores = 7, .system_calls = 1, .futex = true},
+
     {"name/create", "(O)", "", naming, .stores = 3, .system_calls = 25},
     {"exclusive/create", "(x)", "", racing, .stores = 3, .system_calls = 25},
     {"name/open", "s(O)", "", naming, .stores = 1, .system_calls = 12},
@@ -133,6 +147,9 @@ const struct test_case test_cases[] = {
     {"semaphore/time-out", "(b)", "", counting, .stores = 6, .system_calls = 1, .fails = true},
     {"semaphore/post", "aa(+)", "", counting, .stores = 2, .system_calls = 1, .is_short = true},
     {"semaphore/interrupt", "(a)", "+", counter_interrupting, .stores = 4, .system_calls = 1},
+    {"semaphore/futex-wait", "a(a)", "a++", counting, .stores = 15, .system_calls = 4,
+     .futex = true},
+    {"semaphore/futex-post", "aa(+)", "", counting, .stores = 2, .system_calls = 1, .futex = true},
     {"semaphore/create", "(n)", "", counter_naming, .stores = 3, .system_calls = 35},
 };
 

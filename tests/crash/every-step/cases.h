@@ -25,6 +25,7 @@ struct test_case {
     unsigned system_calls;            /* and makes at least this many system calls */
     bool is_short;                    /* so the suite stops it at every instruction */
 
+    bool futex; /* waiters sleep on futexes, and not on wake semaphores */
     bool fails; /* if undisturbed, the call gives up */
 };
 

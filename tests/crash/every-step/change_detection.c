@@ -7,6 +7,9 @@
 #include <string.h>
 #include <sys/uio.h>
 
+/* Of each mapping. To read all of a large value would be slow, and would give its holes memory. */
+#define WATCHED_BYTES ((size_t)16 * 1024)
+
 static pid_t watched;
 static struct iovec mappings[32];
 static size_t mapping_count;
@@ -21,8 +24,9 @@ static void note_mapping(const char *line)
     const uintptr_t start = strtoul(line, &rest, 16);
     const uintptr_t end = strtoul(rest + 1, NULL, 16);
     CHECK(mapping_count < COUNT_OF(mappings));
+    const size_t size = end - start < WATCHED_BYTES ? end - start : WATCHED_BYTES;
     /* NOLINTNEXTLINE(performance-no-int-to-ptr): an address in the other process */
-    mappings[mapping_count++] = (struct iovec){(void *)start, end - start};
+    mappings[mapping_count++] = (struct iovec){(void *)start, size};
 }
 
 void watch_mappings(pid_t pid)

@@ -8,6 +8,7 @@
  *
  * It runs the cases whose names start with PREFIX. The --old options make the victim, or the other
  * processes, use release 1: see library.h.
+ * In a trial with no death, waiters do not wake by themselves, so a lost wake-up fails the trial.
  *
  * Each point gets one of the case's continuations, in rotation. A point just before a store gets
  * the first, which is the likeliest to make that store stale. With --thorough every instruction is

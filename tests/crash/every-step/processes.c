@@ -19,7 +19,7 @@ const struct library *others_library = &this_release;
 /* The last participant id belongs to the runner itself. */
 static struct process processes[PARTICIPANTS - 1];
 static struct mailbox *mailboxes;
-static bool large_lock;
+static struct settings trial_settings;
 static unsigned successes[128];
 
 /* The first process that has a role, from this one on. */
@@ -35,14 +35,22 @@ static struct process *first_active(struct process *process)
     process;                                                                                       \
     process = first_active(process + 1)
 
-void processes_start(bool large)
+void processes_start(struct settings settings)
 {
     referee_start();
     referee_join(PARTICIPANTS - 1);
     if (!mailboxes)
         mailboxes = shared_memory(COUNT_OF(processes) * sizeof *mailboxes);
-    large_lock = large;
+    trial_settings = settings;
+    for (unsigned i = 0; i < COUNT_OF(processes); i++)
+        mailboxes[i].no_probing = false;
     memset(successes, 0, sizeof successes);
+}
+
+void processes_disable_probing(void)
+{
+    for (unsigned i = 0; i < COUNT_OF(processes); i++)
+        mailboxes[i].no_probing = true;
 }
 
 void processes_end(void)
@@ -88,7 +96,7 @@ struct process *process_add(char letter, bool traced)
         mailbox->library = &this_release;
     mailbox->control.thread = 0;
     process->interrupted = false;
-    mailbox->large = large_lock;
+    mailbox->settings = trial_settings;
     mailbox->succeeded = mailbox->parked = false;
     mailbox->busy = true;
     CHECK(sem_post(&mailbox->proceed) == 0);

@@ -34,8 +34,11 @@ extern const struct library *victims_library;
 extern const struct library *others_library;
 
 /* Call the first before each trial, and the second after the last trial. */
-void processes_start(bool large);
+void processes_start(struct settings settings);
 void processes_end(void);
+
+/* For the rest of the trial, waiters sleep until they are woken, so a lost wake-up is a hang. */
+void processes_disable_probing(void);
 
 /* Starts a role. A traced process stops before its call. */
 struct process *process_add(char letter, bool traced);

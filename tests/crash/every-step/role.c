@@ -1,6 +1,8 @@
 #include "role.h"
 
+#include "interposed/endless_sleep.h"
 #include "referee.h"
+#include "sleep_mode.h"
 #include "threads.h"
 
 #include <errno.h>
@@ -12,7 +14,8 @@
 
 #define SLOTS      10
 #define PAGE       4096
-#define LARGE_SIZE ((size_t)72 * 1024) /* so that memory is given back after it */
+#define LARGE_SIZE ((size_t)72 * 1024)   /* so that memory is given back after it */
+#define HUGE_SIZE  ((size_t)1032 * 1024) /* so that it is copied through the lock file */
 #define SMALL_SIZE 200
 
 /* The next writer after this many prunes the list of readers. */
@@ -29,7 +32,7 @@ static shmrw_sem_t *sem;
 static bool holding;
 static unsigned own_id;
 static uint64_t version;
-static uint64_t buffer[LARGE_SIZE / sizeof(uint64_t)];
+static uint64_t buffer[HUGE_SIZE / sizeof(uint64_t)];
 
 void role_open_inherited(const struct library *victims)
 {
@@ -66,6 +69,12 @@ static bool name_call_ended(int result, int allowed, int also_allowed)
     return result == 0;
 }
 
+static void choose_way_of_sleeping(void)
+{
+    if (own_mailbox && own_mailbox->settings.futex)
+        prefer_futex(true);
+}
+
 static bool open_with(int flags, int allowed)
 {
     referee_announce(DOING_NAME);
@@ -73,6 +82,7 @@ static bool open_with(int flags, int allowed)
     do /* EBUSY: a remover has been stopped for a long time */
         result = library->open(&lock, lock_name(), create_flags() | flags, &options);
     while (result == EBUSY);
+    choose_way_of_sleeping();
     return name_call_ended(result, allowed, 0);
 }
 
@@ -337,6 +347,21 @@ static bool store_large(void)
     return checked_store(lock, buffer, LARGE_SIZE, SHMRW_FOREVER);
 }
 
+static bool store_huge(void)
+{
+    return checked_store(lock, buffer, HUGE_SIZE, SHMRW_FOREVER);
+}
+
+/* After two, the memory is kept for the next. */
+static bool open_and_store_large_twice(void)
+{
+    open_or_create();
+    for (int i = 0; i < 2; i++)
+        if (!store_large())
+            return false;
+    return true;
+}
+
 static bool load(void)
 {
     return checked_load(lock, buffer, sizeof buffer, SHMRW_FOREVER);
@@ -386,6 +411,7 @@ static bool open_semaphore(void)
 {
     referee_announce(DOING_NAME);
     const int result = library->sem_open(&sem, lock_name(), create_flags(), 0, &sem_options);
+    choose_way_of_sleeping();
     return name_call_ended(result, 0, 0);
 }
 
@@ -435,6 +461,9 @@ static const struct role {
     ['s'] = {open_or_create, store, NULL},
     ['l'] = {open_or_create, load, NULL},
     ['S'] = {open_or_create, store_large, NULL},
+    ['K'] = {open_and_store_large_twice, store_large, NULL},
+    ['Q'] = {open_and_store_large_twice, close_handle, NULL},
+    ['Z'] = {open_or_create, store_huge, NULL},
     ['H'] = {open_and_write, store, NULL},
     ['h'] = {open_or_create, stall_in_store, NULL},
     ['p'] = {open_or_create, write_many_times, NULL},
@@ -483,6 +512,16 @@ bool role_needs_this_release(char letter)
     return strchr("gG12LvjJTYyE", letter) != NULL;
 }
 
+size_t roles_capacity(const char *letters)
+{
+    return strchr(letters, 'Z') ? HUGE_SIZE : strpbrk(letters, "SKQ") ? LARGE_SIZE : PAGE;
+}
+
+static bool has_timeout(char letter)
+{
+    return strchr("tGLb", letter) != NULL;
+}
+
 static void leave(void)
 {
     if (holding)
@@ -520,7 +559,8 @@ void role_serve(struct mailbox *mailbox, unsigned id)
         await_permission();
         library = mailbox->library;
         referee_join(id);
-        options.data_capacity = mailbox->large ? LARGE_SIZE : PAGE;
+        options.data_capacity = mailbox->settings.capacity;
+        sleep_endlessly_while(has_timeout(mailbox->letter) ? NULL : &mailbox->no_probing);
         perform(role_of(mailbox->letter));
         mailbox->busy = false;
     }

@@ -20,6 +20,10 @@
  *
  *     T    lock to write                   y    in a second thread, try to join the first one's
  * read Y    unlock a write                  E    in a second thread, end while writing
+ * And these store large values:
+ *
+ *     K    store one for the third time    Z    store one of over 1 MiB
+ *     Q    close, after storing two
  *
  * For the semaphore:
  *
@@ -34,16 +38,23 @@
 #include <semaphore.h>
 #include <signal.h>
 
+/* What is the same for all the processes of a trial. */
+struct settings {
+    size_t capacity; /* of a lock that they create */
+    bool futex;      /* waiters sleep on futexes */
+};
+
 /* What a process shares with the runner. */
 struct mailbox {
     sem_t proceed; /* posted to begin the role, and again to release a parked process */
     const struct library *library;
     char letter;
-    bool victim;           /* it makes its call under the tracer */
-    bool large;            /* a lock that it creates has room for role S */
-    atomic_bool busy;      /* it has not finished its role */
-    atomic_bool succeeded; /* its call succeeded */
-    atomic_bool parked;    /* it keeps what it holds, and waits to be told to proceed */
+    bool victim; /* it makes its call under the tracer */
+    struct settings settings;
+    atomic_bool no_probing; /* a wait with no timeout now lasts until another process ends it */
+    atomic_bool busy;       /* it has not finished its role */
+    atomic_bool succeeded;  /* its call succeeded */
+    atomic_bool parked;     /* it keeps what it holds, and waits to be told to proceed */
     struct trace_control control;
 };
 
@@ -54,6 +65,9 @@ __attribute__((noreturn)) void role_serve(struct mailbox *mailbox, unsigned id);
 bool role_needs_new_process(char letter);
 
 bool role_needs_this_release(char letter);
+
+/* The capacity that a script with these roles needs. */
+size_t roles_capacity(const char *letters);
 
 /* It makes a process that uses this release interrupt its own handle. */
 #define INTERRUPT_SIGNAL SIGUSR1

@@ -1,11 +1,13 @@
 #include "trace.h"
 
 #include "change_detection.h"
+#include "stamp.h"
 
 #include <errno.h>
 #include <link.h>
 #include <signal.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/auxv.h>
 #include <sys/ptrace.h>
 #include <sys/syscall.h>
@@ -21,6 +23,9 @@
 /* hlt. It faults and does not trap, so the program counter needs no winding back. */
 #define BREAKPOINT        0xf4
 #define BREAKPOINT_SIGNAL SIGSEGV
+
+/* A copy of more bytes than this counts as one step. */
+#define LONGEST_STEPPED_COPY 4096
 
 /* What go_on returns at the end of the call, in place of a signal. */
 #define CALL_ENDED 0
@@ -97,14 +102,21 @@ static bool in_vdso(uintptr_t address)
     return image && address - start < image->e_shoff;
 }
 
-/*
- * Runs through snprintf and the vDSO at full speed, since neither touches shared memory. snprintf
- * would be half of all steps. The vDSO's clock retries after each tick of the kernel, so stepping
- * through it might never end.
- */
-static void skip_idle_function(const struct tracee *tracee, uintptr_t address)
+static bool begins_long_copy(const struct tracee *tracee, uintptr_t address)
 {
-    if (address != (uintptr_t)snprintf && !in_vdso(address))
+    if (address == (uintptr_t)memcpy || address == (uintptr_t)memmove)
+        return request(tracee, PTRACE_PEEKUSER, REGISTER(rdx), 0) > LONGEST_STEPPED_COPY;
+    return (address == (uintptr_t)stamp_write || address == (uintptr_t)stamp_read) &&
+           request(tracee, PTRACE_PEEKUSER, REGISTER(rsi), 0) > LONGEST_STEPPED_COPY;
+}
+
+/*
+ * Runs through long copies, snprintf and the vDSO at full speed. snprintf would be half of all
+ * steps. The vDSO's clock retries after each tick of the kernel, so stepping might never end.
+ */
+static void skip_function(const struct tracee *tracee, uintptr_t address)
+{
+    if (address != (uintptr_t)snprintf && !in_vdso(address) && !begins_long_copy(tracee, address))
         return;
     const uintptr_t stack = (uintptr_t)request(tracee, PTRACE_PEEKUSER, REGISTER(rsp), 0);
     CHECK(trace_run_to(tracee, (uintptr_t)request(tracee, PTRACE_PEEKDATA, stack, 0), 1));
@@ -114,7 +126,7 @@ size_t trace_survey(const struct tracee *tracee, struct step *steps, size_t room
 {
     watch_mappings(tracee->pid);
     for (size_t count = 0; count < room; count++) {
-        skip_idle_function(tracee, program_counter(tracee));
+        skip_function(tracee, program_counter(tracee));
         steps[count].address = program_counter(tracee);
         /* The last step was the system call by which it stopped itself. */
         if (!single_step(tracee))

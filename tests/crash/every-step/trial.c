@@ -168,10 +168,18 @@ static void run_script(const char *script)
 
 /* A whole trial */
 
+/* Only the dead and release 1 may fail to wake a waiter. */
+static bool needs_probing(const struct test_case *test_case, enum fault fault,
+                          const char *continuation)
+{
+    return fault == FAULT_KILL || strchr(test_case->setup, 'k') || strchr(continuation, 'k') ||
+           victims_library != others_library;
+}
+
 static void set_up(const struct test_case *test_case, enum fault fault)
 {
     trial = (struct trial){.test_case = test_case, .fault = fault};
-    processes_start(strchr(test_case->setup, 'S') != NULL);
+    processes_start((struct settings){roles_capacity(test_case->setup), test_case->futex});
     run_script(test_case->setup);
     processes_freeze();
 }
@@ -215,6 +223,11 @@ void trial_survey(const struct test_case *test_case, bool thorough, struct point
     if (!thorough && points->count > SHORT_POINTS_MAX)
         points_choose(points, steps, count, false);
     EQUAL(trial.victim->mailbox->succeeded, !test_case->fails);
+    if (test_case->futex && victims_library == others_library) {
+        /* A semaphore always has one, for posts from signal handlers. */
+        const struct parts parts = find_parts();
+        EQUAL(count_wake_sems(&parts), case_uses_semaphore(test_case));
+    }
     run_script("!");
     finish();
 }
@@ -226,6 +239,8 @@ bool trial_run(const struct test_case *test_case, const struct point *point, enu
     const bool reached = trace_run_to(&trial.tracee, point->address, point->nth);
     trial.victim_has_stored = point->after_store || !reached;
     referee_watch_queue();
+    if (!needs_probing(test_case, fault, continuation))
+        processes_disable_probing();
     run_script(continuation);
     finish();
     return reached;

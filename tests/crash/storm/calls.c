@@ -1,10 +1,17 @@
 #include "calls.h"
 
 #include <sched.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+size_t longest_value;
 
 static _Thread_local uint64_t own_generator;
 static _Thread_local uint64_t version;
-static _Thread_local uint64_t buffer[LONGEST_VALUE / sizeof(uint64_t)];
+
+/* A process has at most two threads. Their stacks may be too small for these. */
+static uint64_t buffers[2][LONGEST_VALUE / sizeof(uint64_t)];
+static _Thread_local uint64_t *buffer;
 
 /* The high bits of Knuth's linear congruential generator. */
 unsigned draw(uint64_t *generator, unsigned bound)
@@ -18,6 +25,7 @@ void calls_begin(unsigned id, uint64_t seed)
     referee_join(id);
     own_generator = seed;
     version = 0;
+    buffer = buffers[syscall(SYS_gettid) != getpid()];
 }
 
 unsigned any_below(unsigned bound)
@@ -40,9 +48,16 @@ static int64_t some_timeout(void)
     return one_in(3) ? some_finite_timeout() : SHMRW_FOREVER;
 }
 
+static size_t some_large_size(void)
+{
+    return longest_value - any_below(4096) * (size_t)8;
+}
+
 static size_t some_size(void)
 {
-    const size_t longest = one_in(20) ? LONGEST_VALUE : 2048;
+    if (one_in(40))
+        return some_large_size();
+    const size_t longest = one_in(20) ? (size_t)64 * 1024 : 2048;
     return STAMP_SHORTEST + any_below((unsigned)(longest - STAMP_SHORTEST) / 8) * (size_t)8;
 }
 
@@ -65,7 +80,7 @@ static bool work_as_reader(shmrw_t *lock, bool *writes)
     if (one_in(4))
         checked_nested_read(lock);
     if (one_in(8))
-        checked_load(lock, buffer, sizeof buffer, 0);
+        checked_load(lock, buffer, longest_value, 0);
     let_others_queue();
     if (!has_new_calls() || !one_in(4))
         return false;
@@ -92,7 +107,7 @@ static bool store(shmrw_t *lock)
 {
     if (one_in(40))
         for (int i = 0; i < 3; i++)
-            checked_store(lock, buffer, LONGEST_VALUE - any_below(4096) * (size_t)8, SHMRW_FOREVER);
+            checked_store(lock, buffer, some_large_size(), SHMRW_FOREVER);
     return checked_store(lock, buffer, some_size(), some_timeout());
 }
 
@@ -101,10 +116,10 @@ static bool follow_changes(shmrw_t *lock)
 {
     if (!checked_wait_change(lock, &version, 0))
         return false;
-    checked_reload(lock, buffer, sizeof buffer);
+    checked_reload(lock, buffer, longest_value);
     let_others_queue();
     if (checked_wait_change(lock, &version, one_in(4) ? some_finite_timeout() : 0))
-        checked_reload(lock, buffer, sizeof buffer);
+        checked_reload(lock, buffer, longest_value);
     return true;
 }
 
@@ -114,7 +129,7 @@ enum result make_random_call(shmrw_t *lock)
     if (choice < 4)
         return store(lock) ? DONE : GAVE_UP;
     if (choice < 6)
-        return checked_load(lock, buffer, sizeof buffer, some_timeout()) ? DONE : GAVE_UP;
+        return checked_load(lock, buffer, longest_value, some_timeout()) ? DONE : GAVE_UP;
     if (choice == 25)
         return follow_changes(lock) ? DONE : GAVE_UP;
     bool writes = choice < 12;
@@ -128,5 +143,5 @@ enum result make_random_call(shmrw_t *lock)
 
 void load_value(shmrw_t *lock)
 {
-    checked_load(lock, buffer, sizeof buffer, SHMRW_FOREVER);
+    checked_load(lock, buffer, longest_value, SHMRW_FOREVER);
 }

@@ -4,8 +4,10 @@
 
 #include "referee.h"
 
-/* Enough that a store takes memory and gives it back. */
-#define LONGEST_VALUE ((size_t)96 * 1024)
+#define LONGEST_VALUE ((size_t)1088 * 1024)
+
+/* The capacity of the lock, at most LONGEST_VALUE. Set it before the first call. */
+extern size_t longest_value;
 
 /* A number below `bound`. */
 unsigned draw(uint64_t *generator, unsigned bound);

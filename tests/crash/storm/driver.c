@@ -1,6 +1,7 @@
 #include "driver.h"
 
 #include "host_objects.h"
+#include "sleep_mode.h"
 #include "worker.h"
 
 #include <signal.h>
@@ -19,7 +20,7 @@
 
 static struct totals *totals;
 static uint64_t generator;
-static bool mixed_releases;
+static const struct plan *plan;
 static shmrw_t *lock;
 static atomic_int *stop_request;
 
@@ -30,7 +31,7 @@ static bool uses_release_1[WORKERS];
 static void start_worker(unsigned id)
 {
     const uint64_t seed = (uint64_t)draw(&generator, UINT32_MAX) << 32 | id;
-    uses_release_1[id] = mixed_releases && id != 0 && (id == 1 || draw(&generator, 2));
+    uses_release_1[id] = plan->mixed && id != 0 && (id == 1 || draw(&generator, 2));
     workers[id] = fork_child();
     CHECK(setpgid(workers[id], 0) == 0);
     if (workers[id] != 0)
@@ -129,6 +130,8 @@ static void await_every_outcome(void)
 {
     for (enum outcome outcome = 0; outcome < OUTCOMES; outcome++)
         AWAIT(referee_count(outcome) > 0);
+    if (plan->sleep_mode != SWITCHING)
+        AWAIT(plan->sleep_mode == ON_FUTEXES ? any_sleeps_on_futex() : any_sleeps_on_semaphore());
 }
 
 static void finish(const struct parts *parts)
@@ -148,23 +151,26 @@ static void finish(const struct parts *parts)
     EQUAL(count_parts(parts), 0);
 }
 
-void driver_run(struct totals *shared_totals, uint64_t seed, bool mixed)
+void driver_run(struct totals *shared_totals, const struct plan *own_plan)
 {
     totals = shared_totals;
-    mixed_releases = mixed;
-    generator = seed;
+    plan = own_plan;
+    longest_value = plan->capacity;
+    generator = plan->seed;
     stop_request = shared_memory(sizeof *stop_request);
     *stop_request = STOP_NOT_REQUESTED;
     CHECK(prctl(PR_SET_CHILD_SUBREAPER, 1) == 0);
     referee_start();
     referee_join(2 * WORKERS);
     const struct shmrw_options options = {SLOTS, .data_size = STAMP_SHORTEST,
-                                          .data_capacity = LONGEST_VALUE};
+                                          .data_capacity = plan->capacity};
     OK(library->open(&lock, lock_name(), create_flags() | SHMRW_EXCL, &options));
     const struct parts parts = find_parts();
     for (unsigned id = 0; id < WORKERS; id++)
         start_worker(id);
     for (unsigned round = 1; totals->kills_left-- > 0; round++) {
+        if (plan->sleep_mode != ON_SEMAPHORES)
+            prefer_futex(plan->sleep_mode == ON_FUTEXES || draw(&generator, 2));
         if (draw(&generator, 5) == 0)
             kill_during_stop();
         else

@@ -20,10 +20,17 @@ struct totals {
     _Atomic uint64_t outcomes[OUTCOMES];
 };
 
-/*
- * Runs until no kills are left, and then checks that the lock is sound and unlinks it. With
- * `mixed`, some workers use release 1.
- */
-void driver_run(struct totals *totals, uint64_t seed, bool mixed);
+/* How the workers sleep when they wait. */
+enum sleep_mode { ON_SEMAPHORES, ON_FUTEXES, SWITCHING };
+
+struct plan {
+    uint64_t seed;
+    enum sleep_mode sleep_mode;
+    bool mixed;      /* some workers use release 1 */
+    size_t capacity; /* of the value */
+};
+
+/* Runs until no kills are left, and then checks that the lock is sound and unlinks it. */
+void driver_run(struct totals *totals, const struct plan *plan);
 
 #endif

@@ -9,6 +9,7 @@
  *
  * The seed fixes what each process chooses to do. It cannot fix how the kernel interleaves them.
  */
+#include "calls.h"
 #include "driver.h"
 
 #include <inttypes.h>
@@ -19,9 +20,19 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define DRIVERS 4
+#define DRIVERS COUNT_OF(plans)
 
 #define PROGRESS_PERIOD SECONDS(10)
+
+/* A store above 32 KiB takes memory and gives it back. One above 1 MiB may use the lock file. */
+#define LARGE_VALUE ((size_t)96 * 1024)
+
+static const struct plan plans[] = {
+    {.sleep_mode = ON_SEMAPHORES, .capacity = LARGE_VALUE},
+    {.sleep_mode = ON_FUTEXES, .capacity = LARGE_VALUE},
+    {.sleep_mode = SWITCHING, .capacity = LARGE_VALUE},
+    {.sleep_mode = ON_SEMAPHORES, .capacity = LONGEST_VALUE},
+};
 
 static bool mixed;
 
@@ -43,7 +54,10 @@ static void start_driver(struct totals *totals, unsigned driver, uint64_t seed)
     CHECK(setenv("LOCK", name, 1) == 0);
     if (mixed && driver % 2)
         library = release_1(); /* so that it creates and removes the lock */
-    driver_run(totals, seed * DRIVERS + driver, mixed);
+    struct plan plan = plans[driver];
+    plan.seed = seed * DRIVERS + driver;
+    plan.mixed = mixed;
+    driver_run(totals, &plan);
     _exit(0);
 }
 
