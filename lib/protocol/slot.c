@@ -199,6 +199,7 @@ void slot_release(struct shmrw_handle *handle)
         handle->slot->owner.pid = 0;
     }
     handle->slot = NULL;
-    if (!lockfile_unlock_byte(&handle->byte_lock) && !lost)
+    if (!lockfile_unlock_byte(&handle->byte_lock) && !lost &&
+        lockfile_seems_locked(&handle->segment->lockfile, BYTE_SLOTS + handle->index))
         await_byte_unlocked(handle);
 }

@@ -13,10 +13,6 @@
 /* Up to this size, a store's page faults take about a millisecond: not worth a second way. */
 #define MAPPED_COPY_MAX ((size_t)1 << 20)
 
-#ifndef MADV_POPULATE_WRITE
-#define MADV_POPULATE_WRITE 23
-#endif
-
 static size_t larger(size_t a, size_t b)
 {
     return a > b ? a : b;

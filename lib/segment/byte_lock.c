@@ -132,7 +132,8 @@ static int lock_description(struct lockfile *lockfile, struct byte_lock *byte_lo
 static int check_visible(struct lockfile *lockfile, const struct byte_lock *byte_lock,
                          unsigned byte)
 {
-    const int found = lockfile_test_bytes(lockfile, byte, 1);
+    const int found =
+        lockfile_seems_locked(lockfile, byte) ? EBUSY : lockfile_test_bytes(lockfile, byte, 1);
     if (found)
         return found == EBUSY ? 0 : found;
     return byte_lock->fd < 0 ? LOCK_VANISHED : ENOLCK;

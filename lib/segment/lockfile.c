@@ -197,6 +197,12 @@ int lockfile_test_bytes(struct lockfile *lockfile, unsigned first, unsigned coun
     return error || range.l_type == F_UNLCK ? error : EBUSY;
 }
 
+bool lockfile_seems_locked(const struct lockfile *lockfile, unsigned byte)
+{
+    struct flock range = byte_range(F_WRLCK, byte, 1);
+    return fcntl(lockfile->fd, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
+}
+
 enum byte_state lockfile_byte_state(struct lockfile *lockfile, unsigned byte)
 {
     struct flock range = byte_range(F_WRLCK, byte, 1);

@@ -57,6 +57,9 @@ INTERNAL int lockfile_set_byte(int fd, int command, short type, unsigned byte);
  */
 INTERNAL int lockfile_test_bytes(struct lockfile *lockfile, unsigned first, unsigned count);
 
+/* A quicker test, which does not check that the descriptor is still the lock file's. */
+INTERNAL bool lockfile_seems_locked(const struct lockfile *lockfile, unsigned byte);
+
 /* BYTE_IN_RECOVERY also covers the moment in which byte_request.is_usable is asked. */
 enum byte_state { BYTE_FREE, BYTE_IN_RECOVERY, BYTE_OWNED };
 

@@ -3,16 +3,13 @@
 #include "os/process.h"
 
 #include <fcntl.h>
+#include <poll.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
-
-#ifndef MADV_POPULATE_WRITE
-#define MADV_POPULATE_WRITE 23 /* Linux 5.14 */
-#endif
 
 int shm_file_name(char object[SHM_NAME_SIZE], const char *name)
 {
@@ -82,28 +79,31 @@ bool shm_file_same_writers(const struct ownership *object, const struct ownershi
            (both & S_IWGRP && object->group == lock->group);
 }
 
+/* One system call for the usual case. A descriptor made with O_PATH counts as closed. */
 static bool stdio_is_open(void)
 {
-    for (int fd = 0; fd <= STDERR_FILENO; fd++)
-        if (fcntl(fd, F_GETFD) < 0)
-            return false;
-    return true;
+    struct pollfd standard[] = {{.fd = STDIN_FILENO}, {.fd = STDOUT_FILENO}, {.fd = STDERR_FILENO}};
+    const struct timespec no_time = {0};
+    return ppoll(standard, STDERR_FILENO + 1, &no_time, NULL) >= 0 &&
+           !((standard[0].revents | standard[1].revents | standard[2].revents) & POLLNVAL);
 }
 
 /* A descriptor made with O_PATH can be neither read nor written, just like a closed one. */
 int shm_file_reserve_stdio(unsigned *reserved)
 {
-    for (*reserved = 0; !stdio_is_open();) {
+    *reserved = 0;
+    if (stdio_is_open())
+        return 0;
+    for (;;) {
         const int fd = open("/", O_PATH | O_CLOEXEC);
         if (fd < 0)
             return last_error();
         if (fd > STDERR_FILENO) {
             close(fd);
-            break;
+            return 0;
         }
         *reserved |= 1U << fd;
     }
-    return 0;
 }
 
 void shm_file_release_stdio(unsigned reserved)

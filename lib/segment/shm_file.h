@@ -6,6 +6,12 @@
 #include "segment/paths.h"
 #include "shmrw.h"
 
+#include <sys/mman.h>
+
+#ifndef MADV_POPULATE_WRITE
+#define MADV_POPULATE_WRITE 23 /* Linux 5.14 */
+#endif
+
 /* Room for any name below, as shm_open takes it: with a leading slash. */
 #define SHM_NAME_SIZE 256
 
