@@ -150,7 +150,7 @@ static int open_existing(struct shmrw_handle *handle, const struct plan *plan)
 {
     struct segment *segment = handle->segment;
     *handle = (struct shmrw_handle){.segment = segment,
-                                    .interrupt = {&handle->interrupts},
+                                    .interrupt = {.source = &handle->interrupts},
                                     .flags = plan->flags,
                                     .inheritable = plan->flags & SHMRW_TOOL_INHERITABLE};
     int error = segment_open_to_attach(segment, plan->object);

@@ -23,6 +23,7 @@ static char value[3 << 20];
 static const struct shmrw_options roomy = {.data_size = 8, .data_capacity = sizeof value};
 
 /* This takes the place of the C library's, so that a file system can pose as tmpfs. */
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): they vary by libc */
 int fstatfs(int fd, struct statfs *system)
 {
 #ifdef SYS_fstatfs64
