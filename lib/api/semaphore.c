@@ -3,6 +3,8 @@
  * front waiter, may take a unit. That one sleeps where every handle can wake it without opening
  * anything, so a post is an addition and a wake-up, needs no slot, and is safe in a signal handler.
  */
+#include "api/semaphore.h"
+
 #include "api/open.h"
 #include "api/remove.h"
 #include "api/status.h"
@@ -85,7 +87,7 @@ static void sleep_until_post(struct shmrw_handle *handle, const struct wait *wai
     handle_state(handle)->front_sleeper = SLEEPER_AWAKE;
 }
 
-static int await_post(struct shmrw_handle *handle, const struct wait *wait)
+static int await_post(struct shmrw_handle *handle, struct wait *wait)
 {
     for (;;) {
         if (segment_removed(handle->segment))
@@ -101,8 +103,28 @@ static int await_post(struct shmrw_handle *handle, const struct wait *wait)
     }
 }
 
+bool semaphore_join(struct shmrw_handle *handle)
+{
+    queue_join(handle, false);
+    if (!queue_clear_by_hints(handle) || !has_unit(handle))
+        return false;
+    queue_enter(handle, 0);
+    return true;
+}
+
+int semaphore_await_unit(struct shmrw_handle *handle, struct wait *wait)
+{
+    if (word_stage(handle->word) != STAGE_HOLDING) {
+        const int error = reach_front(handle, wait);
+        if (error)
+            return error;
+        queue_enter(handle, 0);
+    }
+    return await_post(handle, wait);
+}
+
 /* Nobody else subtracts, so a unit that the front waiter has seen is still there. */
-static void take_unit_and_leave(struct shmrw_handle *handle)
+void semaphore_take_unit(struct shmrw_handle *handle)
 {
     handle_state(handle)->change--;
     queue_leave(handle);
@@ -112,15 +134,11 @@ static int wait_for_unit(struct shmrw_handle *handle, int64_t timeout)
 {
     struct wait wait;
     wait_begin(handle, &wait, timeout);
-    int error = reach_front(handle, &wait);
-    if (!error) {
-        queue_enter(handle, 0);
-        error = await_post(handle, &wait);
-    }
+    const int error = semaphore_await_unit(handle, &wait);
     if (error)
         queue_give_up(handle);
     else
-        take_unit_and_leave(handle);
+        semaphore_take_unit(handle);
     wait_end(handle, &wait);
     return error;
 }
@@ -133,11 +151,9 @@ static int take_unit(struct shmrw_handle *handle, int64_t timeout_ns)
     if (timeout_ns <= 0 && !has_unit(handle))
         return ETIMEDOUT;
 
-    queue_join(handle, false);
-    if (!queue_clear_by_hints(handle) || !has_unit(handle))
+    if (!semaphore_join(handle))
         return wait_for_unit(handle, timeout_ns);
-    queue_enter(handle, 0);
-    take_unit_and_leave(handle);
+    semaphore_take_unit(handle);
     return 0;
 }
 

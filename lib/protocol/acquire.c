@@ -6,33 +6,36 @@
 #include "protocol/value_memory.h"
 #include "protocol/wait.h"
 
-static FAST_PATH int join_and_wait(struct shmrw_handle *handle, struct lock_request request,
-                                   int64_t timeout)
+FAST_PATH bool acquire_join(struct shmrw_handle *handle, struct lock_request request)
 {
     if (!request.reader_limit) {
         queue_join(handle, request.access == ACCESS_READ);
-        return queue_clear_by_hints(handle) ? 0 : wait_for_lock(handle, timeout, queue_give_up);
+        return queue_clear_by_hints(handle);
     }
     queue_join_as_limited_reader(handle);
     handle->reader_limit = request.reader_limit;
-    const int error = wait_is_needless(handle) ? 0 : wait_for_lock(handle, timeout, queue_give_up);
-    handle->reader_limit = 0;
-    return error;
+    return wait_is_needless(handle);
+}
+
+FAST_PATH int acquire_enter(struct shmrw_handle *handle, enum access access)
+{
+    if (segment_removed(handle->segment)) {
+        queue_give_up(handle);
+        return EIDRM;
+    }
+    queue_enter(handle, access == ACCESS_WRITE ? WORD_MARK_ON_DEATH : 0);
+    handle->holds = 1;
+    return acquisition_result(handle);
 }
 
 FAST_PATH int acquire_directly(struct shmrw_handle *handle, struct lock_request request,
                                int64_t timeout)
 {
-    const int error = join_and_wait(handle, request, timeout);
-    if (error)
-        return error;
-    if (segment_removed(handle->segment)) {
-        queue_give_up(handle);
-        return EIDRM;
-    }
-    queue_enter(handle, request.access == ACCESS_WRITE ? WORD_MARK_ON_DEATH : 0);
-    handle->holds = 1;
-    return acquisition_result(handle);
+    const int error =
+        acquire_join(handle, request) ? 0 : wait_for_lock(handle, timeout, queue_give_up);
+    if (request.reader_limit)
+        handle->reader_limit = 0;
+    return error ? error : acquire_enter(handle, request.access);
 }
 
 SLOW_PATH int acquire_in_any_state(struct shmrw_handle *handle, struct lock_request request,
@@ -74,15 +77,18 @@ int acquire_upgrade(struct shmrw_handle *handle, int64_t timeout)
     return acquisition_result(handle);
 }
 
-FAST_PATH void acquire_release(struct shmrw_handle *handle)
+FAST_PATH bool acquire_leave(struct shmrw_handle *handle)
 {
-    if (--handle->holds)
-        return;
     value_memory_tidy(handle->segment, handle_state(handle));
     if (handle->loop_timing.since)
         convoy_end_span(&handle->loop_timing);
     queue_leave(handle);
-    if (handle->loop_timing.contended)
+    return handle->loop_timing.contended;
+}
+
+FAST_PATH void acquire_release(struct shmrw_handle *handle)
+{
+    if (--handle->holds == 0 && acquire_leave(handle))
         convoy_back_off(handle);
 }
 

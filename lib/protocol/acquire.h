@@ -45,6 +45,13 @@ static inline bool can_acquire_directly(const struct shmrw_handle *handle)
 INTERNAL int acquire_directly(struct shmrw_handle *handle, struct lock_request request,
                               int64_t timeout);
 
+/*
+ * Its first and last steps. Joining returns true if there is no need to wait in between. It sets
+ * the handle's `reader_limit`, which the caller clears after the wait.
+ */
+INTERNAL bool acquire_join(struct shmrw_handle *handle, struct lock_request request);
+INTERNAL int acquire_enter(struct shmrw_handle *handle, enum access access);
+
 /* Also deals with re-entry, a handle inherited by fork, and the timing of tight loops. */
 INTERNAL int acquire_in_any_state(struct shmrw_handle *handle, struct lock_request request,
                                   int64_t timeout);
@@ -54,6 +61,9 @@ INTERNAL int acquire_upgrade(struct shmrw_handle *handle, int64_t timeout);
 
 /* Undoes one acquisition. */
 INTERNAL void acquire_release(struct shmrw_handle *handle);
+
+/* Its step once no hold is left. Returns true if convoy_back_off is due. */
+INTERNAL bool acquire_leave(struct shmrw_handle *handle);
 
 /* Ends the handle's hold as its death would, with the mark if that is due. It keeps its slot. */
 INTERNAL void acquire_abandon(struct shmrw_handle *handle);

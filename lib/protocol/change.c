@@ -11,7 +11,7 @@ SLOW_PATH void change_wake_watchers(struct state *state)
         futex_wake_all(&state->watchers);
 }
 
-static int watch(struct shmrw_handle *handle, const struct wait *wait, uint64_t version)
+int change_watch(struct shmrw_handle *handle, struct wait *wait, uint64_t version)
 {
     _Atomic uint32_t *watchers = &handle_state(handle)->watchers;
     for (;;) {
@@ -37,7 +37,7 @@ int change_wait(struct shmrw_handle *handle, uint64_t version, int64_t timeout)
     wait_begin_unqueued(handle, &wait, timeout);
     if (handle->pool)
         wait.interrupt = &own_cursor;
-    const int error = watch(handle, &wait, version);
+    const int error = change_watch(handle, &wait, version);
     wait_end(handle, &wait);
     return error;
 }

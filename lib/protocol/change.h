@@ -22,6 +22,10 @@ static inline uint64_t change_version(const struct shmrw_handle *handle)
 /* Returns 0 once the version differs from the one given, or ETIMEDOUT, EINTR or EIDRM. */
 INTERNAL int change_wait(struct shmrw_handle *handle, uint64_t version, int64_t timeout);
 
+/* The same, within a wait that the caller has begun. */
+struct wait;
+INTERNAL int change_watch(struct shmrw_handle *handle, struct wait *wait, uint64_t version);
+
 INTERNAL void change_wake_watchers(struct state *state);
 
 /* Makes every watcher look at the version again. Async-signal-safe. */

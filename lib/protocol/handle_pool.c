@@ -20,8 +20,7 @@ static inline enum member_state member_state(uint64_t use)
     return (enum member_state)(use & MEMBER_STATE);
 }
 
-/* It claims its slot at its first acquisition, as a handle does after a fork. */
-static struct shmrw_handle handle_without_slot(struct shmrw_handle *front)
+struct shmrw_handle handle_without_slot(struct shmrw_handle *front)
 {
     return (struct shmrw_handle){.process_generation = front->process_generation,
                                  .generation = NO_GENERATION,

@@ -21,6 +21,9 @@ struct pool_member {
     struct pool_member *next;
 };
 
+/* A handle on the front's mapping. It claims a slot at its first acquisition, as after a fork. */
+INTERNAL struct shmrw_handle handle_without_slot(struct shmrw_handle *front);
+
 /* Gives the front a pool with one member. After an error, too, pool_close must follow. */
 INTERNAL int pool_open(struct shmrw_handle *front);
 
