@@ -1,0 +1,27 @@
+/* Checking the arguments of methods. Each function returns false with an exception set. */
+#ifndef SHMRW_PYTHON_ARGUMENTS_H
+#define SHMRW_PYTHON_ARGUMENTS_H
+
+#include "core.h"
+
+#define PARAMETERS_MAX 2
+
+struct signature {
+    const char *function;
+    Py_ssize_t required;   /* how many of the first parameters must be given */
+    Py_ssize_t positional; /* how many may be given by position */
+    const char *names[PARAMETERS_MAX];
+};
+
+/* Sorts the arguments of a WITH_KEYWORDS method into `values`, with NULL for those not given. */
+bool parse_arguments(const struct signature *signature, PyObject *const *args, Py_ssize_t count,
+                     PyObject *keywords, PyObject *values[PARAMETERS_MAX]);
+
+/* Converts seconds to nanoseconds. NULL and None are SHMRW_FOREVER. */
+bool parse_timeout(PyObject *seconds, int64_t *timeout);
+
+/* Converts an integer that must lie between `least` and `most`. */
+bool parse_number(PyObject *object, const char *name, long long least, long long most,
+                  long long *number);
+
+#endif

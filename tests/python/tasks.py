@@ -1,0 +1,173 @@
+"""One object in many asyncio tasks."""
+
+import asyncio
+import errno
+import gc
+import os
+import random
+
+import shmrw
+from support import Case, LockCase, in_loop, main, until, wait_until
+
+
+async def enter(hold, entered=None, number=None):
+    async with hold:
+        if entered is not None:
+            entered.append(number)
+
+
+async def start(coroutine):
+    """Returns a task that has run up to its first wait."""
+    task = asyncio.create_task(coroutine)
+    await asyncio.sleep(0)
+    return task
+
+
+class Slots(Case):
+    @in_loop
+    async def test_as_many_as_the_slots_wait_and_enter_in_order(self):
+        lock, entered = self.open(slots=128), []
+        async with lock.write():
+            holds = [lock.write() if number % 3 else lock.read() for number in range(127)]
+            tasks = [asyncio.create_task(enter(hold, entered, n)) for n, hold in enumerate(holds)]
+            await asyncio.sleep(0)
+            self.assertEqual(len(self.queue()), 128)
+            with self.assertErrno(errno.EUSERS):
+                await asyncio.create_task(enter(lock.read()))
+        await asyncio.gather(*tasks)
+        self.assertEqual(entered, list(range(127)))
+        self.assertLessEqual(shmrw.status(self.name).slots_used, 2)
+
+    @in_loop
+    async def test_the_object_keeps_a_slot_after_it_was_refused_another(self):
+        lock = self.open(slots=1)
+        async with lock.read():
+            with self.assertErrno(errno.EUSERS):
+                await asyncio.create_task(enter(lock.read()))
+        self.assertEqual(shmrw.status(self.name).slots_used, 1)
+
+
+class Tasks(LockCase):
+    @in_loop
+    async def test_the_loop_runs_while_a_task_waits(self):
+        release = self.tool("writer")
+        task = await start(enter(self.lock.read()))
+        await until(lambda: self.queue() == "Wr")
+        release()
+        await task
+
+    @in_loop
+    async def test_readers_share_up_to_their_limit(self):
+        async def read():
+            async with self.lock.read(limit=2):
+                await leave.acquire()
+
+        leave = asyncio.Semaphore(0)
+        tasks = [await start(read()) for _ in range(4)]
+        for letters in "RRrr", "RRr", "RR", "R":
+            await until(lambda: self.queue() == letters)
+            leave.release()
+        await asyncio.gather(*tasks)
+
+    @in_loop
+    async def test_a_timeout_leaves_the_queue(self):
+        async with self.lock.write():
+            for timeout in 0, 0.01:
+                with self.assertRaises(TimeoutError):
+                    await asyncio.create_task(enter(self.lock.read(timeout)))
+            with self.assertRaises(TimeoutError):
+                await asyncio.wait_for(asyncio.create_task(enter(self.lock.read())), 0.01)
+            self.assertEqual(self.queue(), "W")
+
+    @in_loop
+    async def test_a_cancelled_task_has_left_and_the_others_go_on(self):
+        async with self.lock.read():
+            writer = await start(enter(self.lock.write()))
+            reader = await start(enter(self.lock.read()))
+            self.assertEqual(self.queue(), "Rwr")
+            writer.cancel()
+            with self.assertRaises(asyncio.CancelledError):
+                await writer
+            self.assertNotIn("w", self.queue())
+            await reader
+
+    @in_loop
+    async def test_tasks_exclude_one_another_whenever_they_are_cancelled(self):
+        async def write():
+            async with self.lock.write():
+                self.assertEqual(inside, [])
+                inside.append(1)
+                try:
+                    await asyncio.sleep(0)
+                finally:
+                    inside.clear()
+
+        inside, chance = [], random.Random(1)
+        for _ in range(40):
+            tasks = [asyncio.create_task(write()) for _ in range(6)]
+            for task in chance.sample(tasks, 3):
+                await asyncio.sleep(chance.choice([0, 0, 1e-4]))
+                task.cancel()
+            for result in await asyncio.gather(*tasks, return_exceptions=True):
+                self.assertIsInstance(result, (type(None), asyncio.CancelledError))
+            self.assertEqual((self.queue(), self.marked()), ("", False))
+
+    @in_loop
+    async def test_a_task_uses_its_own_hold(self):
+        async with self.lock.read():
+            writer = await start(enter(self.lock.write()))
+            await enter(self.lock.read())
+            self.assertEqual(self.lock.load(), b"12345678")
+            with self.assertErrno(errno.EDEADLK):
+                await enter(self.lock.write())
+        await writer
+        async with self.lock.write():
+            self.lock.store(b"new")
+        self.assertEqual(self.lock.load(), b"new")
+
+    @in_loop
+    async def test_a_blocking_call_neither_borrows_nor_awaits_the_hold_of_another_task(self):
+        async def store():
+            self.lock.store(b"")
+
+        async with self.lock.write():
+            with self.assertErrno(errno.EDEADLK):
+                await asyncio.create_task(store())
+        with self.lock.write():
+            with self.assertErrno(errno.EDEADLK):
+                await asyncio.create_task(store())
+            reader = await start(enter(self.lock.read()))
+            self.assertEqual(self.queue(), "Wr")
+        await reader
+        self.assertEqual(self.lock.load(), b"12345678")
+
+    @in_loop
+    async def test_close_ends_the_waits(self):
+        self.tool("writer")
+        tasks = [await start(enter(self.lock.read())) for _ in range(3)]
+        self.lock.close()
+        self.assertEqual(self.queue(), "W")
+        for task in tasks:
+            with self.assertErrno(errno.EBADF):
+                await task
+
+    def test_a_task_whose_loop_was_closed_does_not_hold_up_the_queue(self):
+        release = self.tool("writer")
+        loop = asyncio.new_event_loop()
+        loop.set_exception_handler(lambda *_: None)
+        task = loop.run_until_complete(start(enter(self.lock.write())))
+        loop.close()
+        release()
+        self.wait_for_queue("")
+        wait_until(lambda: len(os.listdir("/proc/self/task")) == 2)  # this one and faulthandler's
+        del task
+        gc.collect()
+
+    def test_waiting_without_a_loop_is_refused(self):
+        self.tool("writer")
+        self.assertRaises(RuntimeError, enter(self.lock.write()).send, None)
+        self.assertEqual(self.queue(), "W")
+
+
+if __name__ == "__main__":
+    main()

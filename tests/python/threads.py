@@ -1,0 +1,114 @@
+"""One object in many threads."""
+
+import errno
+import threading
+import time
+
+import shmrw
+from support import LockCase, Thread, main
+
+
+class Threads(LockCase):
+    def test_threads_exclude_one_another(self):
+        def count():
+            for _ in range(100):
+                with self.lock.write() as view:
+                    counter = view.cast("Q")
+                    before = counter[0]
+                    time.sleep(0)
+                    counter[0] = before + 1
+
+        self.lock.store(bytes(8))
+        for thread in [Thread(count) for _ in range(4)]:
+            thread.result()
+        self.assertEqual(memoryview(self.lock.load()).cast("Q")[0], 400)
+
+    def test_threads_wait_without_the_gil_and_enter_in_order(self):
+        def enter(hold, number):
+            with hold():
+                entered.append(number)
+
+        entered, threads = [], []
+        with self.lock.write():
+            for number, hold in enumerate([self.lock.read, self.lock.write] * 3):
+                threads.append(Thread(enter, hold, number))
+                self.wait_for_queue("W" + "rwrwrw"[: number + 1])
+        for thread in threads:
+            thread.result()
+        self.assertEqual(entered, list(range(6)))
+
+    def test_a_thread_does_not_use_the_hold_of_another(self):
+        with self.lock.write():
+            self.assertRaises(TimeoutError, Thread(self.lock.store, b"", 0).result)
+            self.assertRaises(TimeoutError, Thread(self.lock.load, 0).result)
+
+    def test_a_block_may_end_in_another_thread(self):
+        hold = self.lock.write()
+        Thread(hold.__enter__).result()
+        self.assertRaises(TimeoutError, Thread(self.lock.load, 0).result)
+        hold.__exit__(None, None, None)
+        self.assertEqual((self.queue(), self.marked()), ("", False))
+
+    def test_close_ends_the_waits_and_frees_their_slots(self):
+        self.tool("writer")
+        threads = [Thread(self.lock.load) for _ in range(3)]
+        self.wait_for_queue("Wrrr")
+        self.lock.close()
+        self.assertEqual((self.queue(), shmrw.status(self.name).slots_used), ("W", 1))
+        for thread in threads:
+            with self.assertErrno(errno.EBADF):
+                thread.result()
+
+    def test_close_at_any_moment(self):
+        def use(lock, started):
+            with self.assertErrno(errno.EBADF):
+                started.wait()
+                while True:
+                    with lock.write() as view:
+                        time.sleep(0)
+                        view[0] = view[1]
+                    lock.load()
+
+        for attempt in range(30):
+            lock, started = self.open(), threading.Barrier(4)
+            threads = [Thread(use, lock, started) for _ in range(3)]
+            started.wait()
+            time.sleep(attempt * 50e-6)
+            lock.close()
+            for thread in threads:
+                thread.result()
+        self.assertEqual(shmrw.status(self.name).slots_used, 1)
+
+    def test_exit_with_threads_and_tasks_waiting(self):
+        """The last to hold lets go while the interpreter is being torn down."""
+        done = self.script("""
+            import asyncio, threading, time
+
+            def write(lock):
+                with lock.write():
+                    pass
+
+            async def write_in_task(lock):
+                async with lock.write():
+                    pass
+
+            class Holder:
+                def __del__(self, sleep=time.sleep):
+                    self.hold.__exit__(None, None, None)
+                    sleep(0.05)
+
+            shmrw.holder = Holder()
+            shmrw.holder.hold = lock.read()
+            shmrw.holder.hold.__enter__()
+            for target, argument in [(write, lock), (asyncio.run, write_in_task(lock)),
+                                     (list, lock.changes())]:
+                threading.Thread(target=target, args=[argument], daemon=True).start()
+            while sum(each.writer for each in shmrw.status(lock.name).queue) < 2:
+                time.sleep(0.002)
+        """)
+        self.assertEqual((done.returncode, done.stderr), (0, ""))
+        self.assertEqual(self.lock.load(), b"12345678")
+
+
+if __name__ == "__main__":
+    main()
