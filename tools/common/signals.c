@@ -145,7 +145,10 @@ bool signals_stop_pending(void)
     return pending_stop != 0;
 }
 
-/* Raised while blocked, so that a SIGCONT cancels it whether that comes just before or after. */
+/*
+ * Raised while blocked, so that a SIGCONT that comes just before or after still cancels it. Only
+ * one that comes as raise enters the kernel is lost, as in any program that catches SIGTSTP.
+ */
 static void stop_by(int number)
 {
     const sigset_t set = set_of(number);
