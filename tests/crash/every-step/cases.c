@@ -46,6 +46,8 @@ static const char *const counter_naming[] = {"!z", "a!a", "z!a", NULL};
 static const char *const upgrading[] = {"r!w", "w!r",  "g!w", "!Wrg", "1!g",
                                         "s!r", "-g!r", "U!",  NULL};
 
+static const char *const writer_first[] = {"w!r", NULL};
+
 /* A death gives the victim's place back, and no more than that. */
 static const char *const limiting[] = {"2!2", "1!2",   "22!w", "w!2", "-2!L",
                                        "g!1", "2k!22", "U!",   NULL};
@@ -102,6 +104,7 @@ const struct test_case test_cases[] = {
     {"recover/by-opening", "Fk(O)", "", contention, .stores = 6, .system_calls = 12},
 
     {"upgrade/alone", "(g)", "", upgrading, .stores = 4},
+    {"upgrade/against-writer", "(g)", "", writer_first, .stores = 4},
     {"upgrade/wait", "r(g)", "r-", upgrading, .stores = 12, .system_calls = 15},
     {"upgrade/time-out", "r(G)", "", upgrading, .stores = 8, .system_calls = 10, .fails = true},
     {"upgrade/reader-leaves", "(m)g", "", upgrading, .stores = 2, .system_calls = 1},

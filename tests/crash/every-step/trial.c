@@ -195,6 +195,7 @@ static void check_units(void)
 static void finish(void)
 {
     const bool semaphore = case_uses_semaphore(trial.test_case);
+    await_progress();
     while (processes_count().active > 0) {
         processes_interrupt_watchers();
         run_script(semaphore ? "+" : "-");

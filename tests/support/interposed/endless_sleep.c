@@ -65,9 +65,13 @@ __attribute__((no_sanitize("address"))) long syscall(long sysno, ...)
     va_end(arguments);
     if (!real_syscall)
         find_real_calls();
+    const bool sleeps = sysno == SYS_futex && (int)given[1] == FUTEX_OP_WAIT;
+    /* From the start if possible: a second wait would return if the word alone had been changed. */
+    if (sleeps && endless && *endless)
+        given[3] = 0;
     const long result =
         real_syscall(sysno, given[0], given[1], given[2], given[3], given[4], given[5]);
-    if (sysno == SYS_futex && (int)given[1] == FUTEX_OP_WAIT && must_sleep_on(result))
+    if (sleeps && must_sleep_on(result))
         return real_syscall(sysno, given[0], given[1], given[2], NULL);
     return result;
 }
