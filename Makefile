@@ -156,7 +156,7 @@ SOURCE_DATE_EPOCH ?= $(shell git log -1 --format=%ct 2>/dev/null || date -r Make
 dist: ## pack the source as shmrw-VERSION.tar.gz
 	tar -czf shmrw-$(VERSION).tar.gz --transform 's|^|shmrw-$(VERSION)/|S' --format=gnu --sort=name \
 		--owner=0 --group=0 --numeric-owner --mode=u+w,go=rX,a-s --mtime=@$(SOURCE_DATE_EPOCH) \
-		--exclude-backups $(DIST_FILES)
+		--exclude-backups --exclude=__pycache__ --exclude=lib/python/dist --exclude='*.abi3.so' $(DIST_FILES)
 
 clean: ## remove build/
 	rm -rf $(BUILD)
@@ -164,7 +164,7 @@ clean: ## remove build/
 help: ## list these targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' $(filter-out %.d,$(MAKEFILE_LIST)) | \
 		awk -F '|' '{ printf "  make %-10s %s\n", $$1, $$2 }'
-	@echo 'To build:   CC CPPFLAGS CFLAGS LDFLAGS LDLIBS AR BUILD; for the tests also CXX CXXFLAGS'
+	@echo 'To build:   CC CPPFLAGS CFLAGS LDFLAGS LDLIBS AR BUILD; for the tests also CXX CXXFLAGS PYTHON'
 	@echo 'To install: DESTDIR PREFIX BINDIR LIBDIR INCLUDEDIR DATADIR MANDIR PKGCONFIGDIR COMPLETIONDIR'
 	@echo '            (or prefix, libdir and the other GNU spellings) INSTALL LDCONFIG'
 

@@ -6,6 +6,7 @@
 
 load ../support/common
 load ../support/installed
+load ../support/python
 
 setup() {
     common_setup
@@ -117,21 +118,42 @@ has_workers() {
 }
 
 # bats test_tags=once
-@test "examples: Python counts under the lock, shares the value with the tools, and sees the mark" {
-    need_command python3
-    use_installed_natively
-    [[ $(python3 launches.py) == 1 ]]
-    hold shmrw-reader launches
-    start python3 launches.py >second
-    local second=$!
-    await queue_is launches 2
-    let_go
-    wait "$second"
-    [[ $(<second) == 2 && $(shmrw-reader "${LOCK}launches") == 2 ]]
+@test "examples: Python's pool of workers adds up one table" {
+    need_python
+    for number in {1..40}; do
+        printf aab >"file-$number"
+    done
+    [[ $(python histogram.py file-*) == $'\'a\' 80\n\'b\' 40' ]]
+}
 
-    kill_a_writer launches
-    run -1 python3 launches.py
-    [[ $output == *"Owner died"* ]]
+greets_with() {
+    [[ $(python -c 'import socket
+client = socket.socket(socket.AF_UNIX)
+client.connect("greeter.sock")
+print(client.recv(99).decode())') == "$1" ]]
+}
+
+# bats test_tags=once:sysv
+@test "examples: Python's service reloads on change, and outlives a writer" {
+    need_python
+    start python greeter.py >log
+    await grep -q loaded log
+    printf hello | shmrw-writer "${LOCK}greeting" -
+    await grep -q hello log
+    greets_with hello
+
+    kill_a_writer greeting
+    await grep -q died log
+    greets_with hello
+    printf welcome | shmrw-writer "${LOCK}greeting" -
+    await grep -q welcome log
+    greets_with welcome
+}
+
+# bats test_tags=once
+@test "README: the Python example prints what it stored" {
+    need_python
+    [[ $(python readme.py) == "$(shmrw-reader "${LOCK}motto")" && $(shmrw-reader "${LOCK}motto") ]]
 }
 
 # Runs the job on this line of the example crontab as cron would, but with the tools under test.
@@ -269,12 +291,11 @@ cron_job() {
 
 # bats test_tags=once
 @test "examples: those that keep a count do not disturb one another" {
-    need_command python3
-    use_installed_natively
+    use_installed
     build_program count.c
-    [[ $(./count) == "hit 1" && $(python3 launches.py) == 1 ]]
+    [[ $(./count) == "hit 1" ]]
     grep -F -e 'echo 0' -e --update shmrw-writer.sh | sh -e
-    [[ $(./count) == "hit 2" && $(python3 launches.py) == 2 ]]
+    [[ $(./count) == "hit 2" ]]
 }
 
 # bats test_tags=once:sysv

@@ -21,7 +21,7 @@ use_installed() {
     use_prefix "$INSTALLED"
 }
 
-# The same, for the system's Python or C++ compiler. They cannot use a library that was built for
+# The same, for the system's C++ compiler. It cannot use a library that was built for
 # musl or with a sanitizer, so then the system's compiler builds another.
 use_installed_natively() {
     if [[ ${CC-} != *musl-* && ${CFLAGS-} != *-fsanitize* ]]; then
