@@ -5,7 +5,7 @@ load ../support/common
 
 FAIR=(shmrw turnstile counters)
 
-# Each pass plays other orders.
+# The POSIX and the System V pass play different orders.
 FIRST_SEED=1
 [[ ${KIND-} != sysv ]] || FIRST_SEED=101
 
@@ -19,7 +19,7 @@ expect_batches() {
     fi
 }
 
-# random_order SEED LENGTH: from a fifth to three fifths are writers. Every awk gives the same.
+# random_order SEED LENGTH: from a fifth to three fifths are writers. The result is the same with any awk.
 random_order() {
     awk -v seed="$1" -v letters="$2" 'BEGIN {
         for (state = seed * 7919; letters-- > 0;) {
@@ -98,7 +98,7 @@ xpath() {
     expect_unfair_rows
 }
 
-# A waiter that has been woken still looks blocked for a while, and must not be taken to be so.
+# A waiter that has been woken still looks blocked for a while, and must not count as blocked.
 # bats test_tags=once:sysv
 @test "the batches are the same when every wake-up comes late" {
     local algorithm
@@ -183,7 +183,7 @@ END
 }
 
 # bats test_tags=once:sysv
-@test "--svg writes a well-formed picture with the same rows and turns" {
+@test "--svg writes a well-formed picture with the same rows and holds" {
     need_command xmllint
     run -0 shmrw-replay --batches --svg picture.svg WRRW
     [[ $output == 'W1 | R2 R3 | W4' ]]

@@ -15,7 +15,7 @@ extern const struct algorithm library, turnstile, counters, readers_first, write
 
 #define ALGORITHMS 5
 
-/* How many have taken their place at the library's lock, behind one that shuts them out. */
+/* How many wait in the queue of the library's lock, behind a process that conflicts with them. */
 unsigned library_blocked(void);
 
 #endif

@@ -1,5 +1,5 @@
 /*
- * Readers in, readers out, after Popov and Mazonka (arXiv:1309.4507). A writer shuts the way in,
+ * Readers in, readers out, after Popov and Mazonka (arXiv:1309.4507). A writer blocks new readers,
  * and waits until as many readers have left as have entered.
  */
 #include "textbook.h"

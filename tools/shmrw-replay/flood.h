@@ -1,4 +1,4 @@
-/* One side keeps coming, and a lone process of the other side tries to get its turns. */
+/* One side keeps coming, and a lone process of the other side tries to get the lock. */
 #ifndef REPLAY_FLOOD_H
 #define REPLAY_FLOOD_H
 

@@ -1,12 +1,12 @@
 /* The library's own lock, as one of the algorithms. */
 #include "algorithm.h"
-#include "cast.h"
 #include "objects.h"
+#include "workers.h"
 
 #include <stdlib.h>
 
 static shmrw_t *lock;
-static struct shm_file_name name;
+static struct object_name name;
 
 static void prepare(void)
 {
@@ -15,17 +15,17 @@ static void prepare(void)
 
 static void reader_enters(void)
 {
-    actor_require(shmrw_rdlock(lock));
+    worker_require(shmrw_rdlock(lock));
 }
 
 static void writer_enters(void)
 {
-    actor_require(shmrw_wrlock(lock));
+    worker_require(shmrw_wrlock(lock));
 }
 
 static void leaves(void)
 {
-    actor_require(shmrw_unlock(lock));
+    worker_require(shmrw_unlock(lock));
 }
 
 const struct algorithm library = {"shmrw", prepare, reader_enters, leaves, writer_enters, leaves};

@@ -1,8 +1,8 @@
 /* shmrw-replay: plays an order of arrival with real processes, and shows who got in when. */
 #include "../common/message.h"
+#include "controller.h"
 #include "flood.h"
 #include "picture.h"
-#include "stage.h"
 
 #include <getopt.h>
 #include <limits.h>
@@ -117,9 +117,9 @@ static int run_order(const struct options *options, char *const *operands)
     if (record.count == 0)
         usage_error("ORDER is missing; give readers and writers, such as WRRW");
 
-    stage_open(options->sysv);
+    controller_open(options->sysv);
     play(&record);
-    stage_close();
+    controller_close();
 
     /* The file first: a reader of the timeline, such as head, may not stay to its end. */
     const int status = options->svg ? write_svg(&record, options->svg) : 0;
@@ -139,6 +139,6 @@ int main(int argc, char **argv)
     else
         status = run_order(&options, argv + optind);
     status = finish_output(status);
-    const int clash = cast_report_clash();
-    return clash ? clash : status;
+    const int violation = workers_report_violation();
+    return violation ? violation : status;
 }

@@ -1,6 +1,6 @@
 /*
  * The lock and the semaphores need their names while they are in use, since shmrw_status goes by
- * name. So that SIGKILL leaves none behind, a janitor process waits for all the others to be gone
+ * name. So that SIGKILL leaves none behind, a cleaner process waits for all the others to be gone
  * and then removes them. If it is killed too, the next replay does.
  */
 #include "objects.h"
@@ -26,11 +26,11 @@
 
 static char own_stem[40];
 static int open_flags;
-static pid_t janitor;
+static pid_t cleaner;
 
 static void remove_matching(const char *stem, int flags)
 {
-    char pattern[sizeof FILES + sizeof(struct shm_file_name)];
+    char pattern[sizeof FILES + sizeof(struct object_name)];
     (void)snprintf(pattern, sizeof pattern, FILES "%s.[0-9]*.*", stem);
     glob_t found;
     if (glob(pattern, GLOB_NOSORT, NULL, &found) != 0)
@@ -44,13 +44,13 @@ static void remove_matching(const char *stem, int flags)
 }
 
 /* Every other process keeps the pipe's writing end open for as long as it lives. */
-static void start_janitor(void)
+static void start_cleaner(void)
 {
     int ends[2];
     if (pipe(ends) != 0)
         give_up(NULL, errno);
-    janitor = fork_or_fail();
-    if (janitor == 0) {
+    cleaner = fork_or_fail();
+    if (cleaner == 0) {
         close(ends[1]);
         for (char byte = 0; read(ends[0], &byte, 1) > 0;)
             continue;
@@ -58,7 +58,7 @@ static void start_janitor(void)
         _exit(0);
     }
     close(ends[0]);
-    setpgid(janitor, janitor); /* out of reach of a signal to the whole job */
+    setpgid(cleaner, cleaner); /* so that a signal to the whole job misses it */
 }
 
 void objects_begin(bool sysv)
@@ -68,27 +68,27 @@ void objects_begin(bool sysv)
         give_up(NULL, errno);
     (void)snprintf(own_stem, sizeof own_stem, OWN_STEM, (int)getpid(), random);
     open_flags = SHMRW_CREATE | SHMRW_EXCL | (sysv ? SHMRW_SYSV : 0);
-    remove_matching(ANY_STEM, 0); /* a replay that is running has all of its own open */
-    start_janitor();
+    remove_matching(ANY_STEM, 0); /* a replay that is running has its objects open, so they stay */
+    start_cleaner();
 }
 
 void objects_remove(void)
 {
-    if (janitor <= 0)
+    if (cleaner <= 0)
         return;
     remove_matching(own_stem, SHMRW_FORCE);
-    kill(janitor, SIGKILL);
-    waitpid(janitor, NULL, 0);
-    janitor = 0;
+    kill(cleaner, SIGKILL);
+    waitpid(cleaner, NULL, 0);
+    cleaner = 0;
 }
 
-static void choose_name(struct shm_file_name *name, const char *role)
+static void choose_name(struct object_name *name, const char *role)
 {
     static unsigned made;
     (void)snprintf(name->text, sizeof name->text, "%s.%u.%s", own_stem, ++made, role);
 }
 
-shmrw_t *objects_new_lock(struct shm_file_name *name)
+shmrw_t *objects_new_lock(struct object_name *name)
 {
     choose_name(name, "lock");
     shmrw_t *lock = NULL;
@@ -98,7 +98,7 @@ shmrw_t *objects_new_lock(struct shm_file_name *name)
     return lock;
 }
 
-shmrw_sem_t *objects_new_semaphore(struct shm_file_name *name, const char *role, unsigned value)
+shmrw_sem_t *objects_new_semaphore(struct object_name *name, const char *role, unsigned value)
 {
     choose_name(name, role);
     shmrw_sem_t *semaphore = NULL;
@@ -116,7 +116,7 @@ void *objects_new_memory(size_t size)
     return memory;
 }
 
-struct shmrw_snapshot *objects_status(const struct shm_file_name *name)
+struct shmrw_snapshot *objects_status(const struct object_name *name)
 {
     struct shmrw_snapshot *snapshot = NULL;
     const int error = shmrw_status(&snapshot, name->text);

@@ -23,9 +23,9 @@ void order_append(struct record *record, const char *text)
             continue;
         if (!strchr("RrWw", *text))
             refuse_letter(text);
-        if (record->count == CAST_MAX)
+        if (record->count == WORKERS_MAX)
             exit(complain(STATUS_USAGE, NULL, "ORDER has more than %d processes; shorten it",
-                          CAST_MAX));
-        record->parts[record->count++].writes = *text == 'W' || *text == 'w';
+                          WORKERS_MAX));
+        record->rows[record->count++].writes = *text == 'W' || *text == 'w';
     }
 }

@@ -4,7 +4,7 @@
 
 /* In columns. */
 #define WIDEST_ARRIVAL     2
-#define WIDEST_TURN        6
+#define WIDEST_HOLD        6
 #define NARROWEST_ARRIVALS 8
 
 static unsigned smaller(unsigned a, unsigned b)
@@ -15,14 +15,14 @@ static unsigned smaller(unsigned a, unsigned b)
 struct scale scale_to_fit(const struct record *record, unsigned room)
 {
     const unsigned count = record->count;
-    const unsigned turns = record->turns;
-    if (count + turns > room) {
-        const unsigned for_turns = smaller(turns, room - smaller(count, NARROWEST_ARRIVALS));
-        return (struct scale){record, room - for_turns, for_turns};
+    const unsigned holds = record->holds;
+    if (count + holds > room) {
+        const unsigned for_holds = smaller(holds, room - smaller(count, NARROWEST_ARRIVALS));
+        return (struct scale){record, room - for_holds, for_holds};
     }
-    const unsigned for_turns = turns * smaller(WIDEST_TURN, (room - count) / turns);
-    const unsigned for_arrivals = count * smaller(WIDEST_ARRIVAL, (room - for_turns) / count);
-    return (struct scale){record, for_arrivals, for_turns};
+    const unsigned for_holds = holds * smaller(WIDEST_HOLD, (room - count) / holds);
+    const unsigned for_arrivals = count * smaller(WIDEST_ARRIVAL, (room - for_holds) / count);
+    return (struct scale){record, for_arrivals, for_holds};
 }
 
 unsigned scale_column(const struct scale *scale, unsigned step)
@@ -30,7 +30,7 @@ unsigned scale_column(const struct scale *scale, unsigned step)
     const struct record *record = scale->record;
     if (step < record->count)
         return step * scale->arrivals / record->count;
-    return scale->arrivals + (step - record->count) * scale->turns / record->turns;
+    return scale->arrivals + (step - record->count) * scale->holds / record->holds;
 }
 
 int print_heading(FILE *file, const struct record *record)
@@ -41,21 +41,21 @@ int print_heading(FILE *file, const struct record *record)
 }
 
 /* A later arrival of the other kind, or a later writer, that got in first; or NULL. */
-static const struct part *overtaker(const struct record *record, const struct part *part)
+static const struct row *overtaker(const struct record *record, const struct row *row)
 {
-    for (const struct part *later = part + 1; later < record->parts + record->count; later++)
-        if (later->entered < part->entered && (part->writes || later->writes))
+    for (const struct row *later = row + 1; later < record->rows + record->count; later++)
+        if (later->entered < row->entered && (row->writes || later->writes))
             return later;
     return NULL;
 }
 
 void print_verdict(FILE *file, const struct record *record)
 {
-    const struct part *first = NULL;
+    const struct row *first = NULL;
     unsigned overtaken = 0;
-    for (const struct part *part = record->parts; part < record->parts + record->count; part++)
-        if (overtaker(record, part) && overtaken++ == 0)
-            first = part;
+    for (const struct row *row = record->rows; row < record->rows + record->count; row++)
+        if (overtaker(record, row) && overtaken++ == 0)
+            first = row;
     if (!first)
         (void)fputs("Nobody was overtaken.", file);
     else
@@ -71,15 +71,14 @@ void print_batches(const struct record *record, unsigned width)
     for (unsigned batch = 1; batch <= record->batches; batch++) {
         if (batch > 1)
             column += (size_t)printf(" |");
-        for (const struct part *part = record->parts; part < record->parts + record->count;
-             part++) {
-            if (part->batch != batch)
+        for (const struct row *row = record->rows; row < record->rows + record->count; row++) {
+            if (row->batch != batch)
                 continue;
-            if (column + strlen(part->label) + strlen("  |") > width) {
+            if (column + strlen(row->label) + strlen("  |") > width) {
                 putchar('\n');
                 column = 0;
             }
-            column += (size_t)printf("%s%s", column ? " " : "", part->label);
+            column += (size_t)printf("%s%s", column ? " " : "", row->label);
         }
     }
     putchar('\n');

@@ -8,14 +8,14 @@
 
 enum state { WAITING, READING, WRITING, STATES };
 
-/* How many columns the arrivals and the turns get. */
+/* How many columns the arrivals and the holds get. */
 struct scale {
     const struct record *record;
     unsigned arrivals;
-    unsigned turns;
+    unsigned holds;
 };
 
-/* Fits the record into `room` columns, at least 16. The arrivals are squeezed before the turns. */
+/* Fits the record into `room` columns, at least 16. The arrivals are squeezed before the holds. */
 struct scale scale_to_fit(const struct record *record, unsigned room);
 
 /* The column at which a step begins. */

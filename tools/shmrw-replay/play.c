@@ -1,67 +1,67 @@
 /* Playing an order: all arrive, one after another, and then holders leave until none is left. */
+#include "controller.h"
 #include "record.h"
-#include "stage.h"
 
 #include <string.h>
 
-struct performance {
+struct playback {
     struct record *record;
-    struct actor *actors[CAST_MAX];
+    struct worker *workers[WORKERS_MAX];
     unsigned step;
     unsigned inside;
     unsigned finished;
 };
 
-/* Cues an actor, and notes those who get in as a result. True if any did. */
-static bool cue_and_watch(struct performance *performance, unsigned index)
+/* Advances a worker, and notes those who get in as a result. True if any did. */
+static bool advance_and_watch(struct playback *playback, unsigned index)
 {
-    cast_cue(performance->actors[index]);
-    stage_settle();
+    worker_advance(playback->workers[index]);
+    controller_settle();
 
-    struct record *record = performance->record;
-    const unsigned inside_before = performance->inside;
+    struct record *record = playback->record;
+    const unsigned inside_before = playback->inside;
     for (unsigned i = 0; i < record->count; i++) {
-        struct part *part = &record->parts[i];
-        if (part->batch || performance->actors[i]->phase != HOLDING)
+        struct row *row = &record->rows[i];
+        if (row->batch || playback->workers[i]->phase != HOLDING)
             continue;
-        if (performance->inside++ == 0)
+        if (playback->inside++ == 0)
             record->batches++;
-        part->batch = record->batches;
-        part->entered = performance->step;
+        row->batch = record->batches;
+        row->entered = playback->step;
     }
-    return performance->inside > inside_before;
+    return playback->inside > inside_before;
 }
 
-/* They go one by one, so that whoever does not wait for the last of them is caught. */
-static void end_turn(struct performance *performance)
+/* The holders release one by one, to catch an algorithm that does not wait for the last. */
+static void release_holders(struct playback *playback)
 {
-    struct record *record = performance->record;
-    performance->step++;
-    record->turns++;
+    struct record *record = playback->record;
+    playback->step++;
+    record->holds++;
     for (unsigned i = 0; i < record->count; i++) {
-        if (performance->actors[i]->phase != HOLDING)
+        if (playback->workers[i]->phase != HOLDING)
             continue;
-        record->parts[i].left = performance->step;
-        performance->inside--;
-        performance->finished++;
-        if (cue_and_watch(performance, i))
+        record->rows[i].left = playback->step;
+        playback->inside--;
+        playback->finished++;
+        if (advance_and_watch(playback, i))
             return;
     }
 }
 
 void play(struct record *record)
 {
-    struct performance performance = {.record = record};
+    struct playback playback = {.record = record};
     record->algorithm->prepare();
     for (unsigned i = 0; i < record->count; i++) {
-        struct part *part = &record->parts[i];
-        performance.actors[i] = cast_add(record->algorithm, part->writes, i + 1);
-        memcpy(part->label, performance.actors[i]->label, sizeof part->label);
+        struct row *row = &record->rows[i];
+        playback.workers[i] = worker_start(record->algorithm, row->writes, i + 1);
+        memcpy(row->label, playback.workers[i]->label, sizeof row->label);
     }
-    for (; performance.step < record->count; performance.step++)
-        cue_and_watch(&performance, performance.step);
-    while (performance.inside > 0)
-        end_turn(&performance);
-    if (performance.finished < record->count)
-        stage_deadlocked(record->algorithm);
+    for (; playback.step < record->count; playback.step++)
+        advance_and_watch(&playback, playback.step);
+    while (playback.inside > 0)
+        release_holders(&playback);
+    if (playback.finished < record->count)
+        controller_deadlocked(record->algorithm);
 }

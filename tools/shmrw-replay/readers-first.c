@@ -1,6 +1,6 @@
 /*
- * The first solution of Courtois, Heymans and Parnas (1971). A reader joins those inside whoever is
- * waiting, so readers that overlap starve the writers.
+ * The first solution of Courtois, Heymans and Parnas (1971). A reader joins other readers even if
+ * a writer waits, so readers that overlap starve the writers.
  */
 #include "textbook.h"
 

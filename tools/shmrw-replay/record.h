@@ -1,13 +1,14 @@
 /*
- * An order, and what came of playing it. Time is counted in steps. Part i arrives at step i. Each
- * step from `count` on is a turn, and ends when the holders leave or somebody else gets in.
+ * An order, and the result of playing it, with one row for each process. Time is counted in steps.
+ * Process i arrives at step i. Each step from `count` on ends when the holders leave or somebody
+ * else gets in.
  */
 #ifndef REPLAY_RECORD_H
 #define REPLAY_RECORD_H
 
-#include "cast.h"
+#include "workers.h"
 
-struct part {
+struct row {
     bool writes;
     char label[LABEL_SIZE];
     unsigned entered; /* it held the lock from this step */
@@ -17,16 +18,16 @@ struct part {
 
 struct record {
     const struct algorithm *algorithm;
-    struct part parts[CAST_MAX];
+    struct row rows[WORKERS_MAX];
     unsigned count;
-    unsigned turns;
+    unsigned holds; /* the steps after the arrivals */
     unsigned batches;
 };
 
-/* order.c: adds a part for each letter, or exits with a usage error. */
+/* order.c: adds a row for each letter, or exits with a usage error. */
 void order_append(struct record *record, const char *text);
 
-/* play.c: plays the parts through the algorithm, and fills in the rest. The stage must be open. */
+/* play.c: plays the order, and fills in the results. Call controller_open first. */
 void play(struct record *record);
 
 #endif

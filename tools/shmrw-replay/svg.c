@@ -83,33 +83,33 @@ static void draw_top(const struct canvas *canvas)
     }
     draw_note(canvas, BATCH_RIGHT, PLOT_TOP - ROW, "end", "batch");
     draw_note(canvas, PLOT_LEFT, PLOT_TOP - ROW, "start", "time &#8594;");
-    for (unsigned turn = 1; turn <= record->turns; turn++)
+    for (unsigned hold = 1; hold <= record->holds; hold++)
         EMIT(canvas, "<path d='M%u %dV%u' stroke='" RULE "'/>\n",
-             x_of(canvas, record->count + turn), PLOT_TOP, canvas->plot_bottom);
+             x_of(canvas, record->count + hold), PLOT_TOP, canvas->plot_bottom);
 }
 
 static void draw_row(const struct canvas *canvas, unsigned index)
 {
-    const struct part *part = &canvas->scale.record->parts[index];
+    const struct row *row = &canvas->scale.record->rows[index];
     const unsigned top = PLOT_TOP + index * ROW;
-    const unsigned entered = x_of(canvas, part->entered);
+    const unsigned entered = x_of(canvas, row->entered);
     char batch[LABEL_SIZE];
-    (void)snprintf(batch, sizeof batch, "%u", part->batch);
-    EMIT(canvas, "<g id='%s'>\n<text x='%d' y='%u'>%s</text>\n", part->label, PADDING,
-         top + BASELINE, part->label);
+    (void)snprintf(batch, sizeof batch, "%u", row->batch);
+    EMIT(canvas, "<g id='%s'>\n<text x='%d' y='%u'>%s</text>\n", row->label, PADDING,
+         top + BASELINE, row->label);
     draw_note(canvas, BATCH_RIGHT, top, "end", batch);
     draw_bar(canvas, WAITING, x_of(canvas, index), entered, top);
-    draw_bar(canvas, part->writes ? WRITING : READING, entered, x_of(canvas, part->left), top);
+    draw_bar(canvas, row->writes ? WRITING : READING, entered, x_of(canvas, row->left), top);
     EMIT(canvas, "</g>\n");
 }
 
 static void draw_picture(FILE *file, const struct record *record)
 {
-    const unsigned steps = record->count + record->turns;
+    const unsigned steps = record->count + record->holds;
     const bool is_long = steps > USUAL_COLUMNS;
     const struct canvas canvas = {
         .file = file,
-        .scale = scale_to_fit(record, is_long ? record->count + 2 * record->turns : USUAL_COLUMNS),
+        .scale = scale_to_fit(record, is_long ? record->count + 2 * record->holds : USUAL_COLUMNS),
         .column_width = is_long ? NARROW_COLUMN : WIDE_COLUMN,
         .plot_bottom = PLOT_TOP + record->count * ROW,
     };

@@ -1,13 +1,13 @@
 /*
- * A snapshot shows who stands in a semaphore's queue, but not whether a unit is on its way to them.
- * So P and V also keep count, and err towards a unit that is not there: V counts one before it
- * posts, and P only after it has left the queue.
+ * A snapshot shows who waits for a semaphore, but not whether a unit has been posted for them. So P
+ * and V also count the units. The count may be too high but never too low: V adds one before it
+ * posts, and P subtracts one only after it has left the queue.
  */
 #include "textbook.h"
 
-#include "cast.h"
 #include "objects.h"
 #include "system.h"
+#include "workers.h"
 
 #include <errno.h>
 #include <stdatomic.h>
@@ -22,7 +22,7 @@ struct tally {
 struct semaphore {
     struct semaphore *next;
     shmrw_sem_t *handle;
-    struct shm_file_name name;
+    struct object_name name;
     struct tally *tally; /* shared */
 };
 
@@ -49,7 +49,7 @@ int *new_variable(void)
 void P(struct semaphore *semaphore)
 {
     semaphore->tally->in_wait++;
-    actor_require(shmrw_sem_wait(semaphore->handle));
+    worker_require(shmrw_sem_wait(semaphore->handle));
     semaphore->tally->in_wait--;
     semaphore->tally->units--;
 }
@@ -58,7 +58,7 @@ void V(struct semaphore *semaphore)
 {
     semaphore->tally->units++;
     semaphore->tally->posts++;
-    actor_require(shmrw_sem_post(semaphore->handle));
+    worker_require(shmrw_sem_post(semaphore->handle));
 }
 
 static unsigned all_posts(void)
@@ -81,7 +81,7 @@ static unsigned blocked_on(const struct semaphore *semaphore)
     return blocked;
 }
 
-/* The semaphores are read one after another. If nobody posted meanwhile, that makes no odds. */
+/* The semaphores are read one after another. The sum is valid if nobody posted meanwhile. */
 unsigned textbook_blocked(void)
 {
     const unsigned posts = all_posts();

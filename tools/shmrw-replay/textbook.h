@@ -15,7 +15,7 @@ int *new_variable(void);
 void P(struct semaphore *semaphore);
 void V(struct semaphore *semaphore);
 
-/* How many stand in the queue of a semaphore that has no unit for them. It may err low. */
+/* How many wait for a semaphore that has no unit for them. It may count too few, never too many. */
 unsigned textbook_blocked(void);
 
 #endif

@@ -69,13 +69,13 @@ static void print_top(const struct terminal *terminal, const struct record *reco
 
 static void print_row(const struct terminal *terminal, const struct scale *scale, unsigned index)
 {
-    const struct part *part = &scale->record->parts[index];
+    const struct row *row = &scale->record->rows[index];
     const unsigned arrived = scale_column(scale, index);
-    const unsigned entered = scale_column(scale, part->entered);
-    const unsigned left = scale_column(scale, part->left);
-    printf("%-4s%*u  %*s", part->label, MARGIN - 6, part->batch, (int)arrived, "");
+    const unsigned entered = scale_column(scale, row->entered);
+    const unsigned left = scale_column(scale, row->left);
+    printf("%-4s%*u  %*s", row->label, MARGIN - 6, row->batch, (int)arrived, "");
     draw(terminal, WAITING, entered - arrived);
-    draw(terminal, part->writes ? WRITING : READING, left > entered ? left - entered : 1);
+    draw(terminal, row->writes ? WRITING : READING, left > entered ? left - entered : 1);
     putchar('\n');
 }
 
@@ -86,7 +86,7 @@ void print_timeline(const struct record *record)
     print_top(&terminal, record);
     for (unsigned i = 0; i < record->count; i++)
         print_row(&terminal, &scale, i);
-    if (scale.turns < record->turns)
+    if (scale.holds < record->holds)
         printf("\nBatches share columns here; --svg draws them apart.\n");
     putchar('\n');
     print_batches(record, terminal.width);

@@ -48,7 +48,7 @@ const struct algorithm turnstile = {
     "hasty", prepare, first_takes_room, first_frees_room, take_room, free_room,
 };
 
-/* Nobody gives the room back. */
+/* Nobody releases the lock. */
 const struct algorithm readers_first = {"forgetful", prepare,   take_room,
                                         nothing,     take_room, nothing};
 
@@ -59,5 +59,6 @@ static void stall(void)
         pause();
 }
 
-/* A writer says so in a file, and neither enters nor queues: the replay lasts until it is ended. */
+/* A writer creates a file to show that it has started, and neither enters nor queues: the replay
+ * lasts until it is ended. */
 const struct algorithm writers_first = {"stalling", prepare, take_room, free_room, stall, nothing};

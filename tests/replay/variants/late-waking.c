@@ -1,5 +1,4 @@
-/* Makes every waiter of late-waking-replay wake late: the linker sends the library's sleeps here.
- */
+/* Delays every wake-up in late-waking-replay. The linker sends the library's sleeps here. */
 #include <errno.h>
 #include <semaphore.h>
 #include <time.h>

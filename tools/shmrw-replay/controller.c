@@ -1,25 +1,25 @@
 /*
- * No result depends on timing, because the director gives a cue only when it has seen every actor
- * at rest: idle, inside, or blocked in a queue with nothing on its way to it. There is no timeout,
- * so a slow machine, or a job that is stopped for a while, plays the same.
+ * No result depends on timing, because the controller advances a worker only when it has seen all
+ * of them at rest: idle, holding, or blocked with no wake-up pending. There is no timeout, so a
+ * slow machine, or a job that is stopped for a while, gives the same result.
  */
-#include "stage.h"
+#include "controller.h"
 
 #include "../common/message.h"
-#include "cast.h"
 #include "objects.h"
 #include "system.h"
 #include "textbook.h"
+#include "workers.h"
 
 #include <signal.h>
 #include <stdlib.h>
 #include <time.h>
 
-/* The pauses between looks grow, so that waiting for a stopped actor costs little. */
+/* The pauses between checks grow, so that waiting for a stopped worker costs little. */
 #define SHORTEST_PAUSE (MILLISECOND / 20)
 #define LONGEST_PAUSE  (20 * MILLISECOND)
 
-/* These stay blocked, in the actors too, and are taken in stage_pause. */
+/* These stay blocked, in the workers too, and are taken in controller_pause. */
 static sigset_t awaited;
 static sigset_t first_mask;
 
@@ -39,54 +39,54 @@ static void block_signals(void)
     sigprocmask(SIG_BLOCK, &awaited, NULL);
 }
 
-void stage_open(bool sysv)
+void controller_open(bool sysv)
 {
     block_signals();
-    (void)atexit(stage_close);
+    (void)atexit(controller_close);
     objects_begin(sysv);
 }
 
-void stage_close(void)
+void controller_close(void)
 {
-    cast_dismiss();
+    workers_kill();
     objects_remove();
     sigprocmask(SIG_SETMASK, &first_mask, NULL);
 }
 
-void stage_pause(int64_t span)
+void controller_pause(int64_t span)
 {
     const struct timespec time = {(time_t)(span / SECOND), (long)(span % SECOND)};
     const int number = sigtimedwait(&awaited, NULL, &time);
     if (number == SIGCHLD) {
-        cast_check_alive();
+        workers_check_alive();
     } else if (number > 0) {
-        stage_close();
+        controller_close();
         (void)raise(number);
-        exit(STATUS_SIGNAL + number); /* the first process of a container is immune */
+        exit(STATUS_SIGNAL + number); /* the first process of a container ignores the signal */
     }
 }
 
-/* Those under way are counted first: fewer may be so later, but never more. */
+/* Workers in a call are counted first, since their number can only fall while the rest is read. */
 static bool at_rest(void)
 {
-    const unsigned under_way = cast_under_way();
-    return under_way == 0 || under_way == library_blocked() + textbook_blocked();
+    const unsigned in_call = workers_in_call();
+    return in_call == 0 || in_call == library_blocked() + textbook_blocked();
 }
 
-void stage_settle(void)
+void controller_settle(void)
 {
     int64_t pause = SHORTEST_PAUSE;
     do {
-        stage_pause(pause);
+        controller_pause(pause);
         if (pause < LONGEST_PAUSE)
             pause += pause / 2;
     } while (!at_rest());
-    cast_look_for_clash();
+    workers_check_exclusion();
 }
 
-void stage_deadlocked(const struct algorithm *algorithm)
+void controller_deadlocked(const struct algorithm *algorithm)
 {
-    (void)cast_report_clash();
+    (void)workers_report_violation();
     exit(
         complain(STATUS_BROKEN, algorithm->name, "deadlock: processes wait, and nobody is inside"));
 }
