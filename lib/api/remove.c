@@ -9,6 +9,7 @@
  */
 #include "api/remove.h"
 
+#include "api/tool_prune.h"
 #include "os/clock.h"
 #include "os/process.h"
 #include "protocol/sleep.h"
@@ -43,6 +44,39 @@ static int take_removal_lock(struct lockfile *lockfile, struct byte_lock *remova
     }
 }
 
+/* A dead writer that is still in the queue may yet leave the mark, or a store to be finished. */
+static bool has_contents(const struct segment *segment)
+{
+    const struct state *state = &segment->shared->state;
+    bool found = segment_amount(segment) > 0 || state->marked || state->committed;
+    const unsigned high_water = segment_high_water(segment);
+    for (unsigned i = 0; i < high_water && !found; i++)
+        found = segment->shared->slots[i].word & WORD_MARK_ON_DEATH;
+    return found;
+}
+
+static int check_empty(struct segment *segment)
+{
+    /* Attaching a new System V lock would create its segment. */
+    if (segment_never_used(segment))
+        return segment->identity.initial > 0 ? EBUSY : 0;
+    const int error = segment->shared ? 0 : segment_attach(segment);
+    return !error && has_contents(segment) ? EBUSY : error;
+}
+
+/*
+ * With a removal pending, the order matters. Once no user is found, the contents can be changed
+ * only by a later opener, which cancels the removal first.
+ */
+static int check_removable(struct segment *segment, enum removal removal)
+{
+    if (removal == REMOVE_IF_NEVER_USED && !segment_never_used(segment))
+        return EBUSY;
+    const unsigned users = BYTE_SLOTS - BYTE_BUILDER + segment->identity.slots;
+    const int error = lockfile_test_bytes(&segment->lockfile, BYTE_BUILDER, users);
+    return !error && removal == REMOVE_IF_UNNEEDED ? check_empty(segment) : error;
+}
+
 static int decide_removal(struct segment *segment, enum removal removal)
 {
     _Atomic uint32_t *phase = &segment->header->phase;
@@ -51,22 +85,26 @@ static int decide_removal(struct segment *segment, enum removal removal)
         return 0;
     }
     uint32_t pending = atomic_fetch_or(phase, PHASE_REMOVAL_PENDING) | PHASE_REMOVAL_PENDING;
-    const bool spared = removal == REMOVE_IF_NEVER_USED && !segment_never_used(segment);
-    const unsigned users = BYTE_SLOTS - BYTE_BUILDER + segment->identity.slots;
-    const int error = spared ? EBUSY : lockfile_test_bytes(&segment->lockfile, BYTE_BUILDER, users);
+    const int error = check_removable(segment, removal);
     if (!error && atomic_compare_exchange_strong(phase, &pending, PHASE_REMOVED))
         return 0;
     *phase &= ~PHASE_REMOVAL_PENDING;
     return error ? error : EBUSY;
 }
 
-int remove_parts(const struct segment *segment)
+/* Listing the directory for each of many locks would take time in the square of their number. */
+static int remove_parts_found(const struct segment *segment, bool by_slots)
 {
-    const int error = wake_sem_remove_all(segment);
+    const int error = by_slots ? wake_sem_remove_recorded(segment) : wake_sem_remove_all(segment);
     if (error || segment->identity.backend == BACKEND_POSIX)
         return error;
     const struct sysv sysv = segment_sysv(segment);
     return sysv_remove(&sysv);
+}
+
+int remove_parts(const struct segment *segment)
+{
+    return remove_parts_found(segment, false);
 }
 
 static int remove_exclusively(struct segment *segment, enum removal removal)
@@ -79,7 +117,7 @@ static int remove_exclusively(struct segment *segment, enum removal removal)
     if (!error && removal == REMOVE_BY_FORCE)
         sleep_wake_futexes(segment);
     if (!error)
-        error = remove_parts(segment);
+        error = remove_parts_found(segment, removal == REMOVE_IF_UNNEEDED && segment->shared);
     if (!error && shm_unlink(segment->lockfile.object) != 0)
         error = last_error();
     return error;
@@ -118,5 +156,31 @@ int remove_named(const char *name, int flags, enum kind kind)
     const int cancel = cancel_disable();
     error = open_and_remove(object, flags, kind);
     cancel_restore(cancel);
+    return error;
+}
+
+/* This first check decides nothing. It spares a lock that is needed from being touched at all. */
+static int prune_segment(struct segment *segment, bool dry_run)
+{
+    if (segment->identity.kind != KIND_LOCK)
+        return EPROTOTYPE;
+    const int error = segment_removed(segment) ? 0 : check_removable(segment, REMOVE_IF_UNNEEDED);
+    if (error)
+        return error;
+    return dry_run ? check_right_to_remove(&segment->lockfile)
+                   : remove_segment(segment, REMOVE_IF_UNNEEDED);
+}
+
+int shmrw_tool_prune(const char *name, bool dry_run)
+{
+    char object[SHM_NAME_SIZE];
+    struct segment segment;
+    int error = shm_file_name(object, name);
+    if (!error)
+        error = segment_open(&segment, object, !dry_run);
+    if (error)
+        return error;
+    error = prune_segment(&segment, dry_run);
+    segment_close(&segment);
     return error;
 }

@@ -6,6 +6,7 @@
 
 enum removal {
     REMOVE_IF_NEVER_USED, /* undoes a creation whose open failed */
+    REMOVE_IF_UNNEEDED,   /* closed, empty and unmarked */
     REMOVE_IF_CLOSED,
     REMOVE_BY_FORCE,
 };

@@ -186,3 +186,15 @@ int wake_sem_remove_all(const struct segment *segment)
     closedir(directory);
     return error;
 }
+
+int wake_sem_remove_recorded(const struct segment *segment)
+{
+    const unsigned high_water = segment_high_water(segment);
+    int error = 0;
+    for (unsigned i = 0; i < high_water && !error; i++) {
+        const uint32_t token = segment->shared->slots[i].sem_token;
+        if (token != WAKE_SEM_COMMON)
+            error = remove_wake_sem(segment, token);
+    }
+    return error;
+}

@@ -33,4 +33,7 @@ INTERNAL void wake_sem_wait(sem_t *wake_sem, int64_t until);
 /* Posts and unlinks every wake semaphore of a removed lock, as far as the caller is allowed to. */
 INTERNAL int wake_sem_remove_all(const struct segment *segment);
 
+/* The same for the ones that its slots name, without listing the directory. It must be attached. */
+INTERNAL int wake_sem_remove_recorded(const struct segment *segment);
+
 #endif
