@@ -1,18 +1,15 @@
-/* The view. It maps the segment read-only, so it cannot change anything, and it never waits. */
+/* shmrw_status. It maps the segment read-only, so it cannot change anything, and it never waits. */
 #include "api/status.h"
 
-#include "os/clock.h"
+#include "api/status_member.h"
 #include "os/process.h"
 #include "protocol/slot.h"
 #include "protocol/value_store.h"
 
-#include <fcntl.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
 
-/* Attempts at reading every word at one instant, before settling for a view that spans a moment. */
+/* How often to read the queue again if it changes meanwhile. After that, those who left are
+ * dropped. */
 #define STEADY_ATTEMPTS 16
 
 struct queued {
@@ -23,7 +20,7 @@ struct queued {
 
 unsigned status_free_units(struct segment *segment)
 {
-    /* The queue first: a waiter takes its unit and then leaves, so it cannot look free. */
+    /* Waiters are counted first. Each takes its unit before it leaves, so none is missed. */
     const int cancel = cancel_disable();
     const unsigned high_water = segment_high_water(segment);
     uint64_t waiters = 0;
@@ -91,71 +88,7 @@ static unsigned read_queue(const struct segment *segment, struct queued *queue)
     return length;
 }
 
-/* /proc may have been mounted in another pid namespace, where the same numbers are other people. */
-static bool proc_is_ours(void)
-{
-    char self[16] = {0};
-    return readlink("/proc/self", self, sizeof self - 1) > 0 && strtol(self, NULL, 10) == getpid();
-}
-
-/* /proc/PID/stat starts "PID (COMMAND) STATE", and the command may hold any byte. */
-static void ask_proc(struct shmrw_participant *participant)
-{
-    char path[32];
-    (void)snprintf(path, sizeof path, "/proc/%d/stat", (int)participant->pid);
-    const int fd = open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return;
-    char line[64] = {0};
-    const ssize_t got = read(fd, line, sizeof line - 1);
-    close(fd);
-    const char *opening = got > 0 ? strchr(line, '(') : NULL;
-    const char *closing = opening ? strrchr(opening, ')') : NULL;
-    if (!closing || closing[1] != ' ')
-        return;
-    (void)snprintf(participant->command, sizeof participant->command, "%.*s",
-                   (int)(closing - opening - 1), opening + 1);
-    if (closing[2] == 'T' || closing[2] == 't')
-        participant->flags |= SHMRW_IS_STOPPED;
-}
-
-static struct shmrw_participant describe_owner(const struct process_info *owner, uint32_t own_pidns)
-{
-    struct shmrw_participant participant = {.pid = owner->pid};
-    memcpy(participant.command, owner->command, sizeof participant.command - 1);
-    if (namespaces_differ(owner->pidns, own_pidns))
-        participant.flags |= SHMRW_IS_OTHER_NS;
-    return participant;
-}
-
-static int64_t time_waited(const struct slot *slot, const struct queued *queued, bool holding)
-{
-    if (holding)
-        return queued->word & WORD_WAITED ? slot->waited_ms * MILLISECOND : 0;
-    const int64_t now = clock_now();
-    return queued->since > 0 && queued->since < now ? now - queued->since : 0;
-}
-
-/* False if it has left since the queue was read: the slot may have another owner by now. */
-static bool describe_queued(struct segment *segment, const struct queued *queued,
-                            uint32_t own_pidns, struct shmrw_participant *participant)
-{
-    const struct slot *slot = &segment->shared->slots[queued->index];
-    /* The front of a semaphore's queue holds the inner lock, but it is waiting for a unit. */
-    const bool holding =
-        word_stage(queued->word) == STAGE_HOLDING && segment->identity.kind == KIND_LOCK;
-    *participant = describe_owner(&slot->owner, own_pidns);
-    participant->flags |= queued->word & WORD_READER ? 0 : SHMRW_IS_WRITER;
-    participant->flags |= holding ? SHMRW_IS_HOLDING : 0;
-    participant->waited_ns = time_waited(slot, queued, holding);
-    if (!slot_is_owned(segment, queued->index))
-        participant->flags |= SHMRW_IS_DEAD;
-    else if (!(participant->flags & SHMRW_IS_OTHER_NS) && proc_is_ours())
-        ask_proc(participant);
-    return unmoved(segment, queued);
-}
-
-static void describe_segment(struct segment *segment, uint32_t own_pidns,
+static void describe_segment(struct segment *segment, const struct observer *observer,
                              struct shmrw_snapshot *snapshot)
 {
     const struct state *state = &segment->shared->state;
@@ -173,7 +106,7 @@ static void describe_segment(struct segment *segment, uint32_t own_pidns,
     }
     if (state->marked) {
         snapshot->flags |= SHMRW_IS_MARKED;
-        snapshot->dead_writer = describe_owner(&state->dead_writer, own_pidns);
+        snapshot->dead_writer = member_recorded(&state->dead_writer, observer);
         snapshot->dead_writer.flags |= SHMRW_IS_WRITER | SHMRW_IS_DEAD;
     }
     const unsigned high_water = segment_high_water(segment);
@@ -181,38 +114,94 @@ static void describe_segment(struct segment *segment, uint32_t own_pidns,
         snapshot->slots_used += segment->shared->slots[i].owner.pid && slot_is_owned(segment, i);
 }
 
-static int take_snapshot(struct segment *segment, struct shmrw_snapshot **taken)
+/* Leaves out those who have left since the queue was read: the slot may have another owner now. */
+static void describe_queue(struct segment *segment, const struct observer *observer,
+                           const struct queued *queue, unsigned length,
+                           struct shmrw_tool_status *status)
+{
+    struct shmrw_snapshot *snapshot = status->snapshot;
+    snapshot->queue = (struct shmrw_participant *)(void *)(snapshot + 1);
+    for (unsigned i = 0; i < length; i++) {
+        const struct shmrw_tool_member member =
+            member_describe(segment, queue[i].index, queue[i].word, observer);
+        if (!unmoved(segment, &queue[i]))
+            continue;
+        status->members[snapshot->queue_length] = member;
+        snapshot->queue[snapshot->queue_length++] = member.who;
+    }
+}
+
+/* Looks at the first `slots` slots, and adds the living owners that are not listed in the queue. */
+static void describe_idle(struct segment *segment, const struct observer *observer, unsigned slots,
+                          struct shmrw_tool_status *status)
+{
+    const unsigned queued = status->snapshot->queue_length;
+    uint64_t listed[SHMRW_SLOTS_MAX / 64] = {0};
+    for (unsigned i = 0; i < queued; i++)
+        listed[status->members[i].slot / 64] |= UINT64_C(1) << status->members[i].slot % 64;
+    for (unsigned i = 0; i < slots; i++) {
+        if (listed[i / 64] >> i % 64 & 1 || !segment->shared->slots[i].owner.pid)
+            continue;
+        const struct shmrw_tool_member member = member_describe(segment, i, 0, observer);
+        if (member.who.pid && !(member.who.flags & SHMRW_IS_DEAD))
+            status->members[queued + status->idle_count++] = member;
+    }
+}
+
+static int take_status(struct segment *segment, bool with_idle, struct shmrw_tool_status *status)
 {
     struct queued *queue = malloc(segment->identity.slots * sizeof *queue);
     if (!queue)
         return ENOMEM;
     const unsigned length = read_queue(segment, queue);
-    struct shmrw_snapshot *snapshot =
-        calloc(1, sizeof *snapshot + length * sizeof *snapshot->queue);
-    if (snapshot) {
-        const uint32_t own_pidns = process_pidns();
-        snapshot->queue = (struct shmrw_participant *)(void *)(snapshot + 1);
-        for (unsigned i = 0; i < length; i++)
-            snapshot->queue_length += describe_queued(segment, &queue[i], own_pidns,
-                                                      &snapshot->queue[snapshot->queue_length]);
-        describe_segment(segment, own_pidns, snapshot);
-        *taken = snapshot;
+    const unsigned idle_room = with_idle ? segment_high_water(segment) : 0;
+    *status = (struct shmrw_tool_status){
+        .snapshot = calloc(1, sizeof *status->snapshot + length * sizeof *status->snapshot->queue),
+        .id = segment->identity.id,
+        .members = calloc(length + idle_room + 1, sizeof *status->members),
+    };
+    const int error = status->snapshot && status->members ? 0 : ENOMEM;
+    if (error) {
+        free(status->snapshot);
+        free(status->members);
+    } else {
+        const struct observer observer = member_observer();
+        describe_queue(segment, &observer, queue, length, status);
+        describe_idle(segment, &observer, idle_room, status);
+        describe_segment(segment, &observer, status->snapshot);
     }
     free(queue);
-    return snapshot ? 0 : ENOMEM;
+    return error;
 }
 
-int shmrw_status(struct shmrw_snapshot **snapshot, const char *name)
+static int open_and_take_status(const char *name, bool with_idle, struct shmrw_tool_status *status)
 {
-    if (!snapshot)
-        return EINVAL;
     const int cancel = cancel_disable();
     struct segment segment;
     int error = segment_open_read_only(&segment, name);
     if (!error) {
-        error = take_snapshot(&segment, snapshot);
+        error = take_status(&segment, with_idle, status);
         segment_close(&segment);
     }
     cancel_restore(cancel);
+    return error;
+}
+
+int shmrw_status(struct shmrw_snapshot **snapshot, const char *name)
+{
+    struct shmrw_tool_status status;
+    const int error = snapshot ? open_and_take_status(name, false, &status) : EINVAL;
+    if (error)
+        return error;
+    free(status.members);
+    *snapshot = status.snapshot;
+    return 0;
+}
+
+int shmrw_tool_status(struct shmrw_tool_status *status, const char *name)
+{
+    const int error = open_and_take_status(name, true, status);
+    if (error)
+        *status = (struct shmrw_tool_status){0};
     return error;
 }

@@ -1,4 +1,4 @@
-/* What the view offers to the rest of the library. */
+/* What status.c offers to the rest of the library. */
 #ifndef SHMRW_STATUS_H
 #define SHMRW_STATUS_H
 

@@ -4,6 +4,7 @@
 #include "api/remove.h"
 #include "api/rwlock.h"
 #include "os/process.h"
+#include "protocol/queue.h"
 #include "protocol/slot.h"
 #include "protocol/value_store.h"
 
@@ -64,6 +65,7 @@ int shmrw_tool_share_slot(shmrw_t *lock, struct shmrw_tool_share *share)
     if (error)
         return error;
     *share = (struct shmrw_tool_share){lock, lock->byte_lock.fd, token | 1};
+    queue_record_entry(lock);
     lock->slot->share_token = share->token;
     return 0;
 }

@@ -36,6 +36,7 @@
 
 #include "os/clock.h"
 #include "protocol/change.h"
+#include "protocol/wait_record.h"
 
 /* A writer prunes the list of readers when its ticket is a multiple of this. */
 #define PRUNE_INTERVAL 256
@@ -258,13 +259,13 @@ bool queue_may_have_writer(const struct shmrw_handle *handle)
     return served != state->last_ticket;
 }
 
-void queue_begin_waiting(struct shmrw_handle *handle, int64_t now)
+void queue_begin_waiting(struct shmrw_handle *handle, int64_t now, int64_t timeout)
 {
     const uint8_t limit =
         handle->reader_limit < UINT8_MAX ? (uint8_t)handle->reader_limit : UINT8_MAX;
     /* Relaxed: others read these only after the word that is released next. */
     atomic_store_explicit(&handle->slot->reader_limit, limit, memory_order_relaxed);
-    atomic_store_explicit(&handle->slot->since, now, memory_order_relaxed);
+    wait_record_write(handle->slot, now, timeout);
     publish_quietly(handle, with_stage(handle->word, STAGE_WAITING));
 }
 
@@ -301,6 +302,16 @@ FAST_PATH void queue_enter(struct shmrw_handle *handle, uint64_t flags)
     } else if (ticket % PRUNE_INTERVAL == 0) {
         prune_readers(handle);
     }
+}
+
+/* It is recorded as a wait of no length, so the word says whether the time belongs to this hold. */
+void queue_record_entry(struct shmrw_handle *handle)
+{
+    if (word_stage(handle->word) != STAGE_HOLDING || handle->word & WORD_WAITED)
+        return;
+    wait_record_write(handle->slot, clock_now(), SHMRW_FOREVER);
+    handle->slot->waited_ms = 0;
+    publish_quietly(handle, handle->word | WORD_WAITED);
 }
 
 /* The readers' place just behind its own ticket is still ahead of every other writer. */

@@ -34,10 +34,14 @@ INTERNAL unsigned queue_count_waiters(const struct shmrw_handle *handle);
 INTERNAL bool queue_may_have_writer(const struct shmrw_handle *handle);
 
 /* Says that the handle's place is final and that it has waited there from `now` on. */
-INTERNAL void queue_begin_waiting(struct shmrw_handle *handle, int64_t now);
+INTERNAL void queue_begin_waiting(struct shmrw_handle *handle, int64_t now, int64_t timeout);
 
 /* Becomes a holder, once nobody is in the way. `flags` is WORD_MARK_ON_DEATH or 0. */
 INTERNAL void queue_enter(struct shmrw_handle *handle, uint64_t flags);
+
+/* For the status: records the time, for a holder that entered without waiting and so read no clock.
+ */
+INTERNAL void queue_record_entry(struct shmrw_handle *handle);
 
 INTERNAL void queue_downgrade(struct shmrw_handle *handle);
 

@@ -84,7 +84,7 @@ void wait_begin_unqueued(struct shmrw_handle *handle, struct wait *wait, int64_t
 void wait_begin(struct shmrw_handle *handle, struct wait *wait, int64_t timeout)
 {
     wait_begin_unqueued(handle, wait, timeout);
-    queue_begin_waiting(handle, wait->detection.began_at);
+    queue_begin_waiting(handle, wait->detection.began_at, timeout);
 }
 
 void wait_end(const struct shmrw_handle *handle, const struct wait *wait)

@@ -131,9 +131,9 @@ struct slot {
     _Atomic uint16_t awaits[EVENTS]; /* 1 + the slot from which its owner awaits each event */
     _Atomic uint8_t awaited[EVENTS]; /* hint: somebody may await this event from this slot */
     _Atomic uint8_t reader_limit;    /* hint: its waiting owner's limit is at least this */
-    uint8_t spare_flags;
-    _Atomic int64_t since;      /* when its owner began to wait, by the monotonic clock */
-    _Atomic uint32_t waited_ms; /* how long it waited, if the word says WORD_WAITED */
+    _Atomic uint8_t wait_info;       /* about its last wait: see wait_record.c */
+    _Atomic int64_t since;           /* when its owner began to wait, by the monotonic clock */
+    _Atomic uint32_t waited_ms;      /* how long it waited, if the word says WORD_WAITED */
     _Atomic uint32_t sem_token; /* random part of its semaphore's name; 0 before the first sleep */
     _Atomic uint32_t share_token; /* random, if a tool has lent the hold to a command */
     _Atomic uint32_t sleeper;     /* enum sleeper; stale unless the word has WORD_KNOWS_FUTEX */
@@ -227,6 +227,7 @@ FIXED_OFFSET(state, emptied, 712);
 FIXED_OFFSET(slot, awaits, 8);
 FIXED_OFFSET(slot, awaited, 12);
 FIXED_OFFSET(slot, reader_limit, 14);
+FIXED_OFFSET(slot, wait_info, 15);
 FIXED_OFFSET(slot, since, 16);
 FIXED_OFFSET(slot, waited_ms, 24);
 FIXED_OFFSET(slot, sem_token, 28);

@@ -191,7 +191,8 @@ static void pass_lock_on(int number)
     shmrw_trywrlock(first_held ? last : first);
 }
 
-/* A timer makes the lock change hands in mid-view, between two slots that lie far apart. */
+/* A timer makes the lock change hands in the middle of a snapshot, between two slots that lie far
+ * apart. */
 static void busy_lock_shows_a_possible_state(void)
 {
     for (size_t i = 0; i < COUNT_OF(handles); i++)
