@@ -3,7 +3,7 @@
 # bash-completion package, and with it also completes the arguments of a command under a lock.
 #
 # A lock's name may hold any bytes, and COMP_WORDS is cut at "=", ":" and "@". So the line is split
-# here, and a reply is what has been typed plus the rest of the match, quoted to fit.
+# here instead. Each reply is what has been typed, plus the rest of the match in the same quoting.
 
 # Splits the line before the cursor into `words`, without their quoting, and `starts`, where each
 # begins. Leaves in `quote` what is open at the end: nothing, ', " or $'.
@@ -54,7 +54,8 @@ _shmrw_quote() {
     quoted+=$closing
 }
 
-# Offers those of its arguments that start with `current`. Readline will replace `replaced`.
+# Offers those of its arguments that start with `current`, the word at the cursor. `replaced` is the
+# end of that word which readline will replace.
 _shmrw_offer() {
     local candidate quoted typed=${COMP_LINE:starts[-1]:COMP_POINT-starts[-1]}
     for candidate; do
@@ -101,7 +102,7 @@ _shmrw_values() {
 # and `dashes` set after a "--". If the cursor is in an option's value, completes it and fails.
 _shmrw_skip_options() {
     local last=$((${#words[@]} - 1))
-    local valued='^(-n*[wE]|--(wait|timeout|conflict-exit-code|slots|mode|group|capacity|algorithm|flood|svg))$'
+    local valued='^(-n*[wEj]|--(jobs|wait|timeout|conflict-exit-code|slots|mode|group|capacity|algorithm|flood|svg))$'
     for ((at = $1; at < last; at++)); do
         if [[ ${words[at]} == -- ]]; then
             dashes=1 at=$((at + 1))
@@ -156,20 +157,21 @@ _shmrw_locker() {
 _shmrw_admin() {
     local options=()
     if ((${#words[@]} == 2)); then
-        [[ $current == -* ]] && options=(--help --version) || options=(create list status remove)
+        [[ $current == -* ]] && options=(--help --version) || options=(create list ls status remove rm prune)
         _shmrw_offer "${options[@]}"
         return
     fi
     _shmrw_skip_options 2 anywhere || return 0
     case ${words[1]} in
     create) options=("${creation[@]}") ;;
-    list) options=(--json) ;;
+    list | ls) options=(--json) ;;
     status) options=(--json --watch) ;;
-    remove) options=(--force) ;;
+    remove | rm) options=(--force) ;;
+    prune) options=(--dry-run) ;;
     esac
-    if [[ ${words[1]} == list || ($current == -* && -z $dashes) ]]; then
+    if [[ ${words[1]} =~ ^(list|ls)$ || ($current == -* && -z $dashes) ]]; then
         _shmrw_offer "${options[@]}" --help
-    elif [[ ${words[1]} == status || ${words[1]} == remove ]]; then
+    elif [[ ${words[1]} =~ ^(status|remove|rm|prune)$ ]]; then
         _shmrw_names
     fi
 }
@@ -186,8 +188,8 @@ _shmrw() {
     local current=${words[-1]}
     COMPREPLY=()
     case ${1##*/} in
-    shmrw-reader) _shmrw_locker --force ;;
-    shmrw-writer) _shmrw_locker --update --repair ;;
+    shmrw-reader) _shmrw_locker --force --follow --jobs -z ;;
+    shmrw-writer) _shmrw_locker --update --repair --no-mark ;;
     shmrw-replay) _shmrw_replay ;;
     *) _shmrw_admin ;;
     esac

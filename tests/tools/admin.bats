@@ -62,7 +62,7 @@ Nobody is in the queue."
     local second=$!
     enqueue reader c
     local third=$!
-    refuses 71 'every slot is in use' writer "$LOCK" true
+    refuses 71 'every slot is in use' writer -n "$LOCK" true
     same "$(fact slots)" '3 of 3 in use'
     contains "$(row)" ' 3/3 1 2 '
     stop "$holder"
@@ -71,9 +71,9 @@ Nobody is in the queue."
     kill -KILL "$third"
     ends 137 "$third"
     contains "$(shmrw status "$LOCK" | tr -s ' ')" "
-PID COMMAND MODE STATE WAITED NOTE
-$holder shmrw-reader read holding 0.000s stopped
-$second shmrw-writer write waiting [0-9]*.[0-9][0-9][0-9]s stopped
+PID COMMAND MODE STATE WAITED HELD NOTE JOB
+$holder shmrw-reader read holding 0.000s [0-9]*s stopped linger a.held
+$second shmrw-writer write waiting [0-9]*.[0-9][0-9][0-9]s stopped linger b.held
 $third shmrw-reader read waiting [0-9]*s dead"
 
     need_command jq
@@ -96,7 +96,7 @@ $third shmrw-reader read waiting [0-9]*s dead"
     json ". == {name: \"$LOCK\", kind: \"lock\", backend: \"$KIND\", mode: \"0600\", uid: $UID,
         gid: $(id -g), slots: 256, slots_used: 0, recoveries: 1, length: 4, capacity: 16777216,
         dead_writer: {pid: $(<leader), command: \"shmrw-writer\", other_namespace: false},
-        queue: []}"
+        queue: [], idle: [], deadlock: null}"
 }
 
 # bats test_tags=once
@@ -120,6 +120,17 @@ $third shmrw-reader read waiting [0-9]*s dead"
     refuses 66 'no such lock' shmrw status "$LOCK-2"
     exits 0 shmrw remove "$LOCK" --force
     refuses 66 'no such lock' shmrw remove "$LOCK"
+}
+
+# bats test_tags=once
+@test "ls and rm are list and remove, and rm -f takes a lock that is in use or missing" {
+    hold writer a
+    contains "$(shmrw ls)" "$LOCK *linger a.held"
+    contains "$(shmrw ls --json)" "{\"name\":\"$LOCK\""
+    refuses 1 'in use' shmrw rm "$LOCK"
+    refuses 66 'no such lock' shmrw rm "$LOCK-missing"
+    exits 0 shmrw rm -f "$LOCK-missing" "$LOCK"
+    refuses 66 'no such lock' shmrw status "$LOCK"
 }
 
 @test "list, status and remove know semaphores, and the other tools refuse them" {

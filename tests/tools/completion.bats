@@ -37,13 +37,22 @@ entered() {
     export -f offers same wrong
     bash -eu <<'END'
 source "$ROOT/tools/completion.bash"
-offers 'shmrw ' 'create list status remove'
+offers 'shmrw ' 'create list ls status remove rm prune'
 offers 'shmrw status --' '--json --watch --help'
 offers "shmrw remove --force x $LOCK" "${LOCK}one ${LOCK}two"
 offers "shmrw status /${LOCK}o" "/${LOCK}one"
 offers "shmrw create $LOCK" ''
 offers 'shmrw create x --group=roo' root
-offers 'shmrw-reader --f' --force
+offers 'shmrw ls ' '--json --help'
+offers "shmrw rm -f ${LOCK}o" "${LOCK}one"
+offers 'shmrw prune --' '--dry-run --help'
+offers "shmrw prune --dry-run ${LOCK}t" "${LOCK}two"
+offers 'shmrw-reader --f' '--force --follow'
+offers 'shmrw-reader --j' --jobs
+offers "shmrw-reader -j $LOCK" ''
+offers "shmrw-reader -nj 4 ${LOCK}o" "${LOCK}one"
+offers "shmrw-reader --follow -z ${LOCK}o" "${LOCK}one"
+offers 'shmrw-writer --no-' --no-mark
 offers 'shmrw-writer --f' ''
 offers 'shmrw-writer -n --u' --update
 offers "shmrw-writer -w $LOCK" ''

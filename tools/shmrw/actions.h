@@ -1,4 +1,4 @@
-/* What shmrw can do. Each action gives the exit status, and takes a name that has been checked. */
+/* What shmrw can do. Each action returns the exit status. */
 #ifndef SHMRW_ACTIONS_H
 #define SHMRW_ACTIONS_H
 
@@ -9,11 +9,19 @@ struct settings {
     bool json;
     bool watch;
     bool force;
+    bool dry_run;
 };
 
+/* These take one name, which has been checked. */
 int create_lock(const char *name, const struct settings *settings);
 int remove_lock(const char *name, const struct settings *settings);
 int show_status(const char *name, const struct settings *settings);
-int list_locks(const struct settings *settings);
+
+/* These take all the operands, ended by NULL. */
+int list_locks(char **none, const struct settings *settings);
+int prune_locks(char **patterns, const struct settings *settings);
+
+/* Like fail_with, for an error in removing a lock. */
+int fail_to_remove(const char *name, int error);
 
 #endif

@@ -18,18 +18,21 @@ static const char *unmet_option(const struct creation *wanted, const struct shmr
     return wanted->has_group && wanted->options.group != lock->group ? "--group" : NULL;
 }
 
-/* A lock that exists will do, as long as it is what was asked for. */
+/* It is no error if the lock exists, unless it differs from the options. */
 int create_lock(const char *name, const struct settings *settings)
 {
+    creation_check_name(&settings->creation, name);
     shmrw_t *lock = NULL;
     int error = creation_open(&lock, name, 0, &settings->creation);
-    if (!error)
-        shmrw_close(lock);
-    else if (error != EUSERS)
+    if (error && error != EUSERS)
         return creation_fail_with(name, error, &settings->creation);
 
+    /* While it is open, a prune cannot take it away. */
+    const bool opened = !error;
     struct shmrw_snapshot *snapshot = NULL;
     error = shmrw_status(&snapshot, name);
+    if (opened)
+        shmrw_close(lock);
     if (error)
         return fail_with(name, error);
     const char *unmet = unmet_option(&settings->creation, snapshot);

@@ -1,6 +1,7 @@
 #include "json.h"
 
 #include "../common/text.h"
+#include "job.h"
 #include "words.h"
 
 #include <inttypes.h>
@@ -50,13 +51,61 @@ static void put_process(const struct shmrw_participant *process)
     printf(",\"other_namespace\":%s", truth(process->flags & SHMRW_IS_OTHER_NS));
 }
 
-static void put_participant(const struct shmrw_participant *participant)
+static void put_seconds(const char *key, int64_t span)
 {
-    printf("{");
-    put_process(participant);
-    printf(",\"mode\":\"%s\",\"state\":\"%s\",\"waited\":%.3f,\"dead\":%s,\"stopped\":%s}",
-           mode_word(participant), state_word(participant), (double)participant->waited_ns / 1e9,
-           truth(participant->flags & SHMRW_IS_DEAD), truth(participant->flags & SHMRW_IS_STOPPED));
+    if (span == SHMRW_TOOL_TIME_UNKNOWN)
+        printf(",\"%s\":null", key);
+    else
+        printf(",\"%s\":%.3f", key, (double)span / 1e9);
+}
+
+static void put_member(const struct shmrw_tool_member *member, const struct job *job)
+{
+    const struct shmrw_participant *who = &member->who;
+    put_process(who);
+    printf(",\"mode\":\"%s\",\"state\":\"%s\"", mode_word(who), state_word(who));
+    put_seconds("waited", member->waited_ns);
+    printf(",\"dead\":%s,\"stopped\":%s", truth(who->flags & SHMRW_IS_DEAD),
+           truth(who->flags & SHMRW_IS_STOPPED));
+    put_seconds("held", member->held_ns);
+    printf(",\"job\":");
+    if (*job->text)
+        put_string(job->text);
+    else
+        printf("null");
+}
+
+static void put_queue_and_idle(const struct lock *lock, struct pid_map *pids)
+{
+    const struct shmrw_tool_member *member = lock->status.members;
+    printf(",\"queue\":[");
+    for (unsigned i = 0; i < lock->status.snapshot->queue_length; i++, member++) {
+        const struct job job = job_of(lock->name, member, pids);
+        printf("%s{", i > 0 ? "," : "");
+        put_member(member, &job);
+        printf("}");
+    }
+    printf("],\"idle\":[");
+    for (unsigned i = 0; i < lock->status.idle_count; i++, member++) {
+        printf("%s{", i > 0 ? "," : "");
+        put_process(&member->who);
+        printf("}");
+    }
+    printf("]");
+}
+
+static void put_deadlock(const struct deadlock *deadlock)
+{
+    printf(",\"deadlock\":");
+    if (!deadlock || !deadlock->certain) {
+        printf("null");
+        return;
+    }
+    for (size_t i = 0; i < deadlock->name_count; i++) {
+        printf("%s", i > 0 ? "," : "[");
+        put_string(deadlock->names[i]);
+    }
+    printf("]");
 }
 
 static void put_lock_fields(const struct shmrw_snapshot *lock)
@@ -72,10 +121,11 @@ static void put_lock_fields(const struct shmrw_snapshot *lock)
     printf("}");
 }
 
-void json_snapshot(const char *name, const struct shmrw_snapshot *snapshot)
+void json_lock(const struct lock *lock, struct pid_map *pids)
 {
+    const struct shmrw_snapshot *snapshot = lock->status.snapshot;
     printf("{");
-    put_name(name);
+    put_name(lock->name);
     printf(",\"kind\":\"%s\",\"backend\":\"%s\",\"mode\":\"%04o\",\"uid\":%u,\"gid\":%u",
            kind_word(snapshot), backend_word(snapshot), (unsigned)snapshot->mode,
            (unsigned)snapshot->owner, (unsigned)snapshot->group);
@@ -85,12 +135,9 @@ void json_snapshot(const char *name, const struct shmrw_snapshot *snapshot)
         printf(",\"value\":%u", snapshot->sem_value);
     else
         put_lock_fields(snapshot);
-    printf(",\"queue\":[");
-    for (unsigned i = 0; i < snapshot->queue_length; i++) {
-        printf("%s", i > 0 ? "," : "");
-        put_participant(&snapshot->queue[i]);
-    }
-    printf("]}");
+    put_queue_and_idle(lock, pids);
+    put_deadlock(lock->deadlock);
+    printf("}");
 }
 
 void json_unreadable(const char *name, const char *reason)
@@ -99,5 +146,5 @@ void json_unreadable(const char *name, const char *reason)
     put_name(name);
     printf(",\"error\":");
     put_string(reason);
-    printf(",\"queue\":[]}");
+    printf(",\"queue\":[],\"idle\":[],\"deadlock\":null}");
 }

@@ -1,10 +1,11 @@
-/* Prints snapshots as JSON objects, with no newline in or after them. shmrw(1) lists the fields. */
+/* Prints locks as JSON objects, with no newline in or after them. shmrw(1) lists the fields. */
 #ifndef SHMRW_JSON_H
 #define SHMRW_JSON_H
 
-#include <shmrw.h>
+#include "locks.h"
+#include "pid_map.h"
 
-void json_snapshot(const char *name, const struct shmrw_snapshot *snapshot);
+void json_lock(const struct lock *lock, struct pid_map *pids);
 
 /* For a name whose object cannot be read. */
 void json_unreadable(const char *name, const char *reason);

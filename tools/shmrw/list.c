@@ -1,30 +1,23 @@
 #include "../common/failure.h"
 #include "../common/phrase.h"
 #include "actions.h"
-#include "api/tool_calls.h"
+#include "job.h"
 #include "json.h"
+#include "segment/paths.h"
 #include "table.h"
 #include "words.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <inttypes.h>
+#include <stdarg.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
-#define PREFIX_LENGTH (sizeof SHMRW_FILE_PREFIX - 1)
+#define JOB_SHOWN 60
 
 static const char *const headings[] = {"NAME",  "KIND",    "BACKEND", "MODE",  "OWNER",
                                        "SLOTS", "HOLDING", "WAITING", "VALUE", "NOTE"};
-
-static int is_lockfile(const struct dirent *entry)
-{
-    const size_t length = strlen(entry->d_name);
-    return length > PREFIX_LENGTH && length <= PREFIX_LENGTH + SHMRW_NAME_MAX &&
-           strncmp(entry->d_name, SHMRW_FILE_PREFIX, PREFIX_LENGTH) == 0;
-}
 
 static const char *reason_for(int error)
 {
@@ -35,12 +28,64 @@ static const char *reason_for(int error)
     return error == EACCES ? "permission denied" : strerror(error);
 }
 
-static void add_row(struct table *table, const char *name, const struct shmrw_snapshot *snapshot)
+struct note {
+    char text[2048];
+};
+
+PRINTF_LIKE(2, 3) static void add_remark(struct note *note, const char *format, ...)
 {
+    char remark[sizeof note->text];
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(remark, sizeof remark, format, arguments);
+    va_end(arguments);
+    const size_t length = strlen(note->text);
+    (void)snprintf(note->text + length, sizeof note->text - length, "%s%.*s", length ? "; " : "",
+                   (int)sizeof(struct lock_names), remark);
+}
+
+/* Names the first holder. The job comes last, so that its text cannot pass for another remark. */
+static void remark_on_holders(struct note *note, const struct lock *lock, unsigned holders,
+                              struct pid_map *pids)
+{
+    unsigned dead = 0;
+    for (unsigned i = 0; i < holders; i++)
+        dead += (lock->status.members[i].who.flags & SHMRW_IS_DEAD) != 0;
+    if (dead > 0 && holders > 1)
+        add_remark(note, "%u of the holders %s dead", dead, dead == 1 ? "is" : "are");
+
+    const struct shmrw_tool_member *first = lock->status.members;
+    const bool timed = first->held_ns != SHMRW_TOOL_TIME_UNKNOWN;
+    struct job job = job_of(lock->name, first, pids);
+    job_shorten(&job, JOB_SHOWN);
+    add_remark(note, "held%s%s by %s%s%s", timed ? " for " : "",
+               timed ? duration_phrase(first->held_ns).text : "",
+               process_phrase(first->who.pid, first->who.command, first->who.flags).text,
+               *job.text ? ": " : "", job.text);
+}
+
+static struct note note_on(const struct lock *lock, unsigned holders, struct pid_map *pids)
+{
+    struct note note = {{0}};
+    if (lock->status.snapshot->flags & SHMRW_IS_MARKED)
+        add_remark(&note, "half-written");
+    if (lock->deadlock)
+        add_remark(&note, "%sdeadlock: %s", lock->deadlock->certain ? "" : "possible ",
+                   deadlock_names(lock->deadlock).text);
+    if (lock->status.idle_count > 0)
+        add_remark(&note, "%u idle", lock->status.idle_count);
+    if (holders > 0)
+        remark_on_holders(&note, lock, holders, pids);
+    return note;
+}
+
+static void add_row(struct table *table, const struct lock *lock, struct pid_map *pids)
+{
+    const struct shmrw_snapshot *snapshot = lock->status.snapshot;
     unsigned holders = 0;
     for (unsigned i = 0; i < snapshot->queue_length; i++)
         holders += (snapshot->queue[i].flags & SHMRW_IS_HOLDING) != 0;
-    table_cell(table, "%s", name);
+    table_cell(table, "%s", lock->name);
     table_cell(table, "%s", kind_word(snapshot));
     table_cell(table, "%s", backend_word(snapshot));
     table_cell(table, "%04o", (unsigned)snapshot->mode);
@@ -53,13 +98,13 @@ static void add_row(struct table *table, const char *name, const struct shmrw_sn
     else
         table_cell(table, "%" PRIu64 "/%s", snapshot->data_size,
                    size_phrase(snapshot->data_capacity).text);
-    table_cell(table, "%s", snapshot->flags & SHMRW_IS_MARKED ? "half-written" : "");
+    table_cell(table, "%s", note_on(lock, holders, pids).text);
 }
 
-/* The file still says whom to ask. */
+/* The mode and owner of the lock file can be seen even so. */
 static void add_unreadable_row(struct table *table, const char *name, const char *reason)
 {
-    char path[sizeof SHMRW_DIRECTORY "/" + PREFIX_LENGTH + SHMRW_NAME_MAX];
+    char path[sizeof SHMRW_DIRECTORY "/" SHMRW_FILE_PREFIX + SHMRW_NAME_MAX];
     (void)snprintf(path, sizeof path, SHMRW_DIRECTORY "/" SHMRW_FILE_PREFIX "%.*s", SHMRW_NAME_MAX,
                    name);
     struct phrase mode = {"-"};
@@ -73,48 +118,54 @@ static void add_unreadable_row(struct table *table, const char *name, const char
               (const char *[]){name, "-", "-", mode.text, owner.text, "-", "-", "-", "-", reason});
 }
 
-/* Into the table, or if there is none as the next element of a JSON array. */
-static void list_one(const char *name, struct table *table, unsigned *listed)
+static void print_table(const struct locks *locks, struct pid_map *pids)
 {
-    struct shmrw_snapshot *snapshot = NULL;
-    const int error = shmrw_status(&snapshot, name);
-    if (error == ENOENT)
-        return;
-    if (!table)
-        (void)fputs(*listed ? ",\n" : "\n", stdout);
-    ++*listed;
-    if (table && error)
-        add_unreadable_row(table, name, reason_for(error));
-    else if (table)
-        add_row(table, name, snapshot);
-    else if (error)
-        json_unreadable(name, reason_for(error));
-    else
-        json_snapshot(name, snapshot);
-    free(snapshot);
+    struct table table = {.columns = sizeof headings / sizeof *headings};
+    table_row(&table, headings);
+    for (size_t i = 0; i < locks->count; i++) {
+        const struct lock *lock = &locks->each[i];
+        if (!lock->error)
+            add_row(&table, lock, pids);
+        else if (lock->error != ENOENT)
+            add_unreadable_row(&table, lock->name, reason_for(lock->error));
+    }
+    table_finish(&table);
 }
 
-int list_locks(const struct settings *settings)
+static void print_json(const struct locks *locks, struct pid_map *pids)
 {
-    struct dirent **entries = NULL;
-    const int count = scandir(SHMRW_DIRECTORY, &entries, is_lockfile, alphasort);
-    if (count < 0)
-        return fail_with(SHMRW_DIRECTORY, errno == ENOENT ? ENOTSUP : errno);
-
-    struct table table = {.columns = sizeof headings / sizeof *headings};
-    if (settings->json)
-        (void)fputs("[", stdout);
-    else
-        table_row(&table, headings);
-    unsigned listed = 0;
-    for (int i = 0; i < count; i++) {
-        list_one(entries[i]->d_name + PREFIX_LENGTH, settings->json ? NULL : &table, &listed);
-        free(entries[i]);
+    size_t listed = 0;
+    (void)fputs("[", stdout);
+    for (size_t i = 0; i < locks->count; i++) {
+        const struct lock *lock = &locks->each[i];
+        if (lock->error == ENOENT)
+            continue;
+        (void)fputs(listed++ ? ",\n" : "\n", stdout);
+        if (lock->error)
+            json_unreadable(lock->name, reason_for(lock->error));
+        else
+            json_lock(lock, pids);
     }
-    free(entries);
+    puts(listed ? "\n]" : "]");
+}
+
+int list_locks(char **none, const struct settings *settings)
+{
+    (void)none;
+    struct locks locks;
+    const int error = locks_list(&locks);
+    if (error)
+        return fail_with(SHMRW_DIRECTORY, error);
+    for (size_t i = 0; i < locks.count; i++)
+        lock_read(&locks.each[i]);
+    struct deadlock *deadlocks = deadlocks_find(&locks);
+    struct pid_map pids = {0};
     if (settings->json)
-        puts(listed ? "\n]" : "]");
+        print_json(&locks, &pids);
     else
-        table_finish(&table);
+        print_table(&locks, &pids);
+    pid_map_free(&pids);
+    deadlocks_free(deadlocks);
+    locks_free(&locks);
     return 0;
 }

@@ -1,4 +1,4 @@
-/* shmrw: looks after locks and semaphores. */
+/* shmrw: creates, inspects and removes locks and semaphores. */
 #include "../common/message.h"
 #include "../common/name.h"
 #include "actions.h"
@@ -12,14 +12,18 @@ const char tool_name[] = "shmrw";
 
 static const char help[] =
     "Usage: shmrw create [OPTION...] NAME...\n"
-    "       shmrw list [--json]\n"
+    "       shmrw list|ls [--json]\n"
     "       shmrw status [--json] [--watch] NAME\n"
-    "       shmrw remove [--force] NAME...\n"
-    "Create locks; list, inspect or remove locks and semaphores.\n"
+    "       shmrw remove|rm [-f] NAME...\n"
+    "       shmrw prune [--dry-run] PATTERN...\n"
+    "Create locks; list, inspect or remove locks and semaphores. list and status show\n"
+    "which job holds a lock and for how long, who waits, and any deadlock. prune\n"
+    "removes the matching locks that are unused, empty and unmarked.\n"
     "\n"
     "      --json             print JSON\n"
     "      --watch            keep showing the status until interrupted\n"
-    "      --force            remove it even while it is in use\n"
+    "  -f, --force            remove it even while it is in use; ignore a missing one\n"
+    "      --dry-run          only print what prune would remove\n"
     "  -h, --help             show this help\n"
     "  -V, --version          show the version\n"
     "\n"
@@ -27,7 +31,7 @@ static const char help[] =
     "To take a lock, use shmrw-reader or shmrw-writer. The exit statuses and the\n"
     "JSON fields are in shmrw(1).\n";
 
-enum { OPTION_JSON = OPTION_OWN, OPTION_WATCH, OPTION_FORCE };
+enum { OPTION_JSON = OPTION_OWN, OPTION_WATCH, OPTION_DRY_RUN };
 
 /* clang-format off */
 #define JSON_OPTION  {"json", no_argument, NULL, OPTION_JSON}
@@ -39,19 +43,28 @@ static const struct option create_options[] = {CREATION_OPTIONS, LAST_OPTIONS};
 static const struct option list_options[] = {JSON_OPTION, LAST_OPTIONS};
 static const struct option status_options[] = {
     JSON_OPTION, {"watch", no_argument, NULL, OPTION_WATCH}, LAST_OPTIONS};
-static const struct option remove_options[] = {{"force", no_argument, NULL, OPTION_FORCE},
-                                               LAST_OPTIONS};
+static const struct option remove_options[] = {{"force", no_argument, NULL, 'f'}, LAST_OPTIONS};
+static const struct option prune_options[] = {{"dry-run", no_argument, NULL, OPTION_DRY_RUN},
+                                              LAST_OPTIONS};
 
+#define ACTION_WORDS "create, list, status, remove or prune"
+
+/* An action has either of the two functions. */
 static const struct action {
     const char *word;
+    const char *letters;
     const struct option *options;
-    int most_names;
-    int (*run_on)(const char *name, const struct settings *settings);
+    int most_operands;
+    int (*run_on_name)(const char *name, const struct settings *settings);
+    int (*run_on_all)(char **operands, const struct settings *settings);
 } actions[] = {
-    {"create", create_options, INT_MAX, create_lock},
-    {"list", list_options, 0, NULL},
-    {"status", status_options, 1, show_status},
-    {"remove", remove_options, INT_MAX, remove_lock},
+    {"create", ":hV", create_options, INT_MAX, create_lock, NULL},
+    {"list", ":hV", list_options, 0, NULL, list_locks},
+    {"ls", ":hV", list_options, 0, NULL, list_locks},
+    {"status", ":hV", status_options, 1, show_status, NULL},
+    {"remove", ":fhV", remove_options, INT_MAX, remove_lock, NULL},
+    {"rm", ":fhV", remove_options, INT_MAX, remove_lock, NULL},
+    {"prune", ":hV", prune_options, INT_MAX, NULL, prune_locks},
 };
 
 static struct settings take_options(int argc, char **argv, const char *letters,
@@ -64,8 +77,10 @@ static struct settings take_options(int argc, char **argv, const char *letters,
             settings.json = true;
         else if (option == OPTION_WATCH)
             settings.watch = true;
-        else if (option == OPTION_FORCE)
+        else if (option == 'f')
             settings.force = true;
+        else if (option == OPTION_DRY_RUN)
+            settings.dry_run = true;
         else if (option == 'h')
             show_help(help);
         else if (option == 'V')
@@ -79,13 +94,13 @@ static struct settings take_options(int argc, char **argv, const char *letters,
 static const struct action *find_action(const char *word)
 {
     if (!word)
-        usage_error("the action is missing; give create, list, status or remove");
+        usage_error("the action is missing; give " ACTION_WORDS);
     if (strcmp(word, "help") == 0)
         show_help(help);
     for (size_t i = 0; i < sizeof actions / sizeof *actions; i++)
         if (strcmp(word, actions[i].word) == 0)
             return &actions[i];
-    usage_error("unknown action '%s'; give create, list, status or remove", word);
+    usage_error("unknown action '%s'; give " ACTION_WORDS, word);
 }
 
 /* One failure does not stop the rest, and the first gives the exit status. */
@@ -94,7 +109,7 @@ static int run_on_each(const struct action *action, char **names, const struct s
     int first_failure = 0;
     for (; *names; names++) {
         const char *name = name_check(*names);
-        const int status = name ? action->run_on(name, settings) : STATUS_USAGE;
+        const int status = name ? action->run_on_name(name, settings) : STATUS_USAGE;
         if (!first_failure)
             first_failure = status;
     }
@@ -109,13 +124,15 @@ int main(int argc, char **argv)
     const struct action *action = find_action(optind < argc ? argv[optind] : NULL);
     argc -= optind;
     argv += optind;
-    const struct settings settings = take_options(argc, argv, ":hV", action->options);
+    const struct settings settings = take_options(argc, argv, action->letters, action->options);
     const int names = argc - optind;
-    if (names > action->most_names)
+    if (names > action->most_operands)
         usage_error("%s takes %s name; leave out '%s'", action->word,
-                    action->most_names ? "one" : "no", argv[optind + action->most_names]);
-    if (names == 0 && action->run_on)
+                    action->most_operands ? "one" : "no", argv[optind + action->most_operands]);
+    if (names == 0 && action->run_on_name)
         usage_error("%s needs a name; 'shmrw list' shows those that exist", action->word);
-    return finish_output(action->run_on ? run_on_each(action, argv + optind, &settings)
-                                        : list_locks(&settings));
+    if (names == 0 && action->most_operands > 0)
+        usage_error("%s needs a pattern, in quotes; '*' matches every lock", action->word);
+    return finish_output(action->run_on_name ? run_on_each(action, argv + optind, &settings)
+                                             : action->run_on_all(argv + optind, &settings));
 }

@@ -25,6 +25,13 @@ static int refuse_as_in_use(const char *name)
                     listing.text);
 }
 
+int fail_to_remove(const char *name, int error)
+{
+    if (error == EACCES)
+        return complain(STATUS_DENIED, name, "permission denied; remove it as its owner, or root");
+    return fail_with(name, error);
+}
+
 int remove_lock(const char *name, const struct settings *settings)
 {
     const int flags = settings->force ? SHMRW_FORCE : 0;
@@ -33,7 +40,7 @@ int remove_lock(const char *name, const struct settings *settings)
         error = shmrw_sem_unlink(name, flags);
     if (error == EBUSY)
         return refuse_as_in_use(name);
-    if (error == EACCES)
-        return complain(STATUS_DENIED, name, "permission denied; remove it as its owner, or root");
-    return error ? fail_with(name, error) : 0;
+    if (error == ENOENT && settings->force)
+        return 0;
+    return error ? fail_to_remove(name, error) : 0;
 }

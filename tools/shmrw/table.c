@@ -1,16 +1,15 @@
 #include "table.h"
 
-#include "../common/failure.h"
 #include "../common/text.h"
+#include "memory.h"
 
-#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <wchar.h>
 
-#define CELL_MAX 256
+#define CELL_MAX 2048
 #define GUTTER   2
 
 static size_t width_of(const char *escaped)
@@ -25,13 +24,6 @@ static size_t width_of(const char *escaped)
     return width;
 }
 
-static void *or_exit(void *allocated)
-{
-    if (!allocated)
-        exit(fail_with(NULL, ENOMEM));
-    return allocated;
-}
-
 void table_cell(struct table *table, const char *format, ...)
 {
     char plain[CELL_MAX];
@@ -42,10 +34,7 @@ void table_cell(struct table *table, const char *format, ...)
     char escaped[TEXT_ESCAPED_SIZE(CELL_MAX)];
     text_escape(escaped, sizeof escaped, plain);
 
-    if (table->count == table->room) {
-        table->room = 2 * table->room + table->columns;
-        table->cells = or_exit(realloc(table->cells, table->room * sizeof *table->cells));
-    }
+    table->cells = grow_array(table->cells, table->count, sizeof *table->cells);
     size_t *widest = &table->widths[table->count % table->columns];
     const size_t width = width_of(escaped);
     *widest = width > *widest ? width : *widest;
@@ -60,7 +49,7 @@ void table_row(struct table *table, const char *const cells[])
 
 void table_finish(struct table *table)
 {
-    /* Padding waits for the next cell that has text, so that no line ends in spaces. */
+    /* Padding is printed only before a cell that has text, so that no line ends in spaces. */
     size_t padding = 0;
     for (size_t i = 0; i < table->count; i++) {
         char *cell = table->cells[i];

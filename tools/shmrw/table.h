@@ -13,7 +13,6 @@ struct table {
     size_t columns;
     size_t widths[TABLE_COLUMNS_MAX];
     size_t count;
-    size_t room;
     char **cells;
 };
 

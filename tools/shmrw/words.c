@@ -1,6 +1,9 @@
 #include "words.h"
 
+#include "os/clock.h"
+
 #include <grp.h>
+#include <inttypes.h>
 #include <pwd.h>
 #include <stdio.h>
 
@@ -34,14 +37,49 @@ static struct phrase name_or_number(const char *name, unsigned number)
     return phrase;
 }
 
+/* A look-up may ask a server, and in a list most locks have the same owner as the one before. */
 struct phrase user_phrase(uid_t uid)
 {
-    const struct passwd *user = getpwuid(uid);
-    return name_or_number(user ? user->pw_name : NULL, uid);
+    static struct phrase last;
+    static uid_t last_uid;
+    if (!*last.text || uid != last_uid) {
+        const struct passwd *user = getpwuid(uid);
+        last = name_or_number(user ? user->pw_name : NULL, uid);
+        last_uid = uid;
+    }
+    return last;
 }
 
 struct phrase group_phrase(gid_t gid)
 {
     const struct group *group = getgrgid(gid);
     return name_or_number(group ? group->gr_name : NULL, gid);
+}
+
+struct phrase duration_phrase(int64_t span)
+{
+    struct phrase phrase = {"-"};
+    const int64_t seconds = span / SECOND;
+    if (seconds >= 3600)
+        (void)snprintf(phrase.text, sizeof phrase.text, "%" PRId64 "h%02" PRId64 "m",
+                       seconds / 3600, seconds / 60 % 60);
+    else if (seconds >= 60)
+        (void)snprintf(phrase.text, sizeof phrase.text, "%" PRId64 "m%02" PRId64 "s", seconds / 60,
+                       seconds % 60);
+    else if (span != SHMRW_TOOL_TIME_UNKNOWN)
+        (void)snprintf(phrase.text, sizeof phrase.text, "%.3fs", (double)span / (double)SECOND);
+    return phrase;
+}
+
+struct lock_names deadlock_names(const struct deadlock *deadlock)
+{
+    struct lock_names names = {{0}};
+    size_t length = 0;
+    for (size_t i = 0; i < deadlock->name_count && i < NAMES_SHOWN; i++)
+        length += (size_t)snprintf(names.text + length, sizeof names.text - length, "%s%s",
+                                   i > 0 ? ", " : "", deadlock->names[i]);
+    if (deadlock->name_count > NAMES_SHOWN)
+        (void)snprintf(names.text + length, sizeof names.text - length, " and %zu more",
+                       deadlock->name_count - NAMES_SHOWN);
+    return names;
 }
