@@ -7,7 +7,13 @@
 mtype = { RUN, KILL, NO_ORDER, NOT_READY }
 chan processor = [0] of { mtype }
 
-#if DEATHS
+#if DEATHS && THREADS /* the interrupter would take its whole process with it, so it is spared */
+#define STEP \
+    if \
+    :: processor ? RUN \
+    :: processor ? eval((me < PROCESSES -> KILL : NOT_READY)) -> goto killed \
+    fi
+#elif DEATHS
 #define STEP if :: processor ? RUN :: processor ? KILL -> goto killed fi
 #else
 #define STEP processor ? RUN
@@ -30,12 +36,15 @@ chan processor = [0] of { mtype }
 
 /* Loops over the processes, with no step in them. */
 #if PROCESSES == 2
-#define ANY(test)       (test(0) || test(1))
-#define FOR_ALL(action) action(0); action(1)
+#define ANY(test)          (test(0) || test(1))
+#define COUNT_FOR(i, test) (test(i, 0) + test(i, 1))
+#define FOR_ALL(action)    action(0); action(1)
 #elif PROCESSES == 3
-#define ANY(test)       (test(0) || test(1) || test(2))
-#define FOR_ALL(action) action(0); action(1); action(2)
+#define ANY(test)          (test(0) || test(1) || test(2))
+#define COUNT_FOR(i, test) (test(i, 0) + test(i, 1) + test(i, 2))
+#define FOR_ALL(action)    action(0); action(1); action(2)
 #else
-#define ANY(test)       (test(0) || test(1) || test(2) || test(3))
-#define FOR_ALL(action) action(0); action(1); action(2); action(3)
+#define ANY(test)          (test(0) || test(1) || test(2) || test(3))
+#define COUNT_FOR(i, test) (test(i, 0) + test(i, 1) + test(i, 2) + test(i, 3))
+#define FOR_ALL(action)    action(0); action(1); action(2); action(3)
 #endif

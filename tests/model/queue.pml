@@ -3,8 +3,7 @@
 #define make_word(ticket, reader, stage) ((ticket) << 4 | (reader) * WORD_READER | (stage))
 #define with_stage(word, stage)          (((word) & ~WORD_STAGE) | (stage))
 #define is_arriving(word)                (word_stage(word) == STAGE_ARRIVING)
-#define blocks(other, mine) \
-    (other != 0 && !(other & mine & WORD_READER) && word_place(other) < word_place(mine))
+#define blocks(other, mine)            (!(other & mine & WORD_READER) && word_is_ahead(other, mine))
 
 inline publish(new_word) {
     STEP; my_word = new_word
@@ -80,6 +79,44 @@ inline queue_join() {
     word = 0
 }
 
+inline queue_join_as_limited_reader() {
+    word = state.last_ticket; /* in the step that begins the call */
+    publish(make_word(word + 1, true, STAGE_ARRIVING));
+    word = 0;
+    list_reader(me);
+    STEP; state.last_ticket++; word = make_word(state.last_ticket, true, STAGE_ARRIVING);
+    on_arrival(access);
+    access = 0;
+    IF(word != my_word)
+        move_back(word)
+    END;
+    word = 0
+}
+
+inline draw_own_ticket(ticket) {
+    STEP;
+    IF(state.last_ticket == ticket)
+        state.last_ticket++;
+        on_upgrade();
+        word = make_word(ticket + 1, false, STAGE_ARRIVING)
+    ELSE
+        on_upgrade_refused()
+    END_ELSE
+}
+
+/* `word` is the word to move back to: the reader's, unless the draw succeeds. */
+inline queue_join_as_upgrade() {
+    IF(state.last_ticket != word_ticket(my_word)) /* in the step that begins the call */
+        on_upgrade_refused()
+    ELSE
+        word = my_word;
+        publish(make_word(word_ticket(word), false, STAGE_ARRIVING));
+        draw_own_ticket(word_ticket(word));
+        move_back(word);
+        yes = !(my_word & WORD_READER)
+    END_ELSE
+}
+
 inline queue_clear_by_hints() {
     STEP;
     if
@@ -116,8 +153,8 @@ inline keep_blocker() {
     fi
 }
 
-/* Only long sleeps and probes have a use for the predecessor. */
-#define PREDECESSORS (LONG_SLEEPS || DEATHS)
+/* Only long sleeps, probes and limited readers have a use for the predecessor. */
+#define PREDECESSORS (LONG_SLEEPS || DEATHS || LIMITS)
 
 inline queue_scan() {
     forget_view();
@@ -144,7 +181,7 @@ inline has_moved(observed) {
 }
 
 inline queue_rescan() {
-    yes = word_stage(view.blocker.word) <= STAGE_ARRIVING;
+    yes = view.at_limit || word_stage(view.blocker.word) <= STAGE_ARRIVING;
     has_moved(view.blocker);
     has_moved(view.predecessor);
     IF(yes)
@@ -154,6 +191,11 @@ inline queue_rescan() {
 }
 
 inline queue_begin_waiting() {
+#if LIMITS
+    IF(!is_release_1 && slots[me].reader_limit != my_limit)
+        STEP; slots[me].reader_limit = my_limit
+    END;
+#endif
     publish(with_stage(my_word, STAGE_WAITING))
 }
 
@@ -181,12 +223,29 @@ inline queue_enter(flags) {
     fi
 }
 
-inline queue_downgrade() {
+inline queue_announce(index) {
+    wakeup_announce(index, EVENT_EXIT);
+    wakeup_announce(index, EVENT_ENTRY)
+}
+
+inline become_reader(new_word) {
     list_reader(me);
-    publish((my_word & ~WORD_MARK_ON_DEATH) | WORD_READER);
+    publish(new_word | WORD_READER);
     on_downgrade();
     note_served(word_ticket(my_word));
-    wakeup_announce(me, EVENT_EXIT)
+    wakeup_announce(me, EVENT_EXIT);
+    IF(!is_release_1)
+        wakeup_announce(me, EVENT_ENTRY)
+    END
+}
+
+inline queue_downgrade() {
+    become_reader((my_word & ~WORD_MARK_ON_DEATH));
+    change_announce()
+}
+
+inline queue_cancel_upgrade() {
+    become_reader(with_stage(my_word, STAGE_HOLDING))
 }
 
 /* Leaving */
@@ -200,16 +259,15 @@ inline queue_leave() {
     ELSE
         note_served(word_ticket(word))
     END_ELSE;
-    word = 0;
+    word = WATCHERS && !(word & WORD_READER);
     IF(!yes)
         wakeup_announce(me, EVENT_EXIT)
     END;
-    yes = false
-}
-
-inline queue_announce(index) {
-    wakeup_announce(index, EVENT_EXIT);
-    wakeup_announce(index, EVENT_ENTRY)
+    yes = false;
+    IF(word)
+        word = 0;
+        change_announce()
+    END
 }
 
 inline queue_give_up() {
@@ -223,7 +281,8 @@ inline queue_evict(index) {
         FOR(i, high_water)
             list_reader(i);
         NEXT(i);
-        high_water = 0
+        high_water = 0;
+        change_announce()
     END;
     STEP; slots[index].word = 0
 }

@@ -1,47 +1,54 @@
 /*
  * The lock's protocol in Promela. `make model` checks it with SPIN.
  *
- * queue.pml, wait.pml, death_detection.pml, wakeup.pml, slot.pml, value_store.pml and rwlock.pml follow the files of
- * the same names in lib/, function by function. machine.pml says what a step is, and this file has
- * the programs: processes that read, write, store, downgrade, give up, and are killed or stopped at
- * any step, also while they clear up after another.
+ * Most files here follow the file of the same name in lib/protocol/, function by function.
+ * machine.pml says what a step is, and this file has the programs: processes that use every call of
+ * the lock, give up, and are killed or stopped at any step, also while they recover a dead owner's
+ * slot.
  *
  * Checked, in every interleaving (properties.pml):
  *
- *     EXCLUSION    One writer or any number of readers; and no adopter writes beside a holder.
+ *     EXCLUSION    One writer or any number of readers, and no recovery writes beside a holder. An
+ *                  upgrade counts as a reader until it enters, and again if it gives up.
  *     ORDER        Nobody enters ahead of a conflicting call that arrived before it.
  *     NO_DEADLOCK  Nobody is left waiting without a living process in its way.
  *     NO_LIVELOCK  No run goes on for ever (where the bounds say CYCLES).
- *     WAKE_UP      Without deaths and with polling off, nobody sleeps through its turn, or dozes on
- *                  when its leader has stopped waiting.
- *     MARK_SET     EOWNERDEAD is given after a writer dies holding the lock, until a repair;
+ *     WAKE_UP      Without deaths, nobody stays asleep when it could enter, or stays in a long
+ *                  sleep when its predecessor has stopped waiting. Waiters do not poll here, but
+ *                  for the cases in sleep.pml in which a waker is unable to wake them.
+ *     MARK_SET     EOWNERDEAD is returned after a writer, or its thread, has died holding the
+ *                  lock, until a repair;
  *     MARK_CLEAR   and at no other time.
  *     WHOLE_VALUE  No holder finds a store half done.
  *     FREE_TRY     A try fails only if a living process was in its way when it arrived.
+ *     UPGRADE      An upgrade is refused if, and only if, a writer, an upgrade or a limited reader
+ *                  has queued since its read began.
+ *     LIMIT        A limited reader enters only when fewer than its limit are left before it.
+ *     CHANGE       A watcher is not told "no change", or left asleep, if a writer has held the lock
+ *                  since it last read.
+ *     INTERRUPT    An interrupt ends every wait in progress, or else the next, and no later one.
  *
- * The bounds (configurations.bash has each search's):
- *
- *     Deaths, with waiters that poll: three processes, three acquisitions among them and two
- *     deaths, with timeouts, downgrades and pruning; or with reused slots; or with tries. And four
- *     acquisitions and one death, with pruning.
- *
- *     Wake-ups: three processes and three acquisitions, with either the hints or timeouts. And two
- *     processes and four acquisitions, with both, and with downgrades and pruning.
- *
- *     With three processes that join the queue one at a time: stores and two deaths; dozing,
- *     timeouts and downgrades; and wake semaphores together with one death.
+ * configurations.bash has the bounds of each search. Most have three processes and three
+ * acquisitions, besides the watchers' reads. None has more than four of either, two deaths or one
+ * interrupt. Each has only some of the calls, and many let processes join the queue one at a time.
  *
  * Not modelled:
  *
  *     Memory that is not sequentially consistent. Each weaker ordering in lib/ has its argument
- *     beside it. One of them, in leave_unawaited, lets a wake-up be late by one nap on x86.
+ *     beside it. One of them, in leave_unawaited, lets a wake-up be one probe interval late on x86.
  *
- *     Time: how long a nap, a doze or the grace lasts, and so how soon a death is noticed.
+ *     Time: how long a sleep or a try's wait lasts, and so how soon a death is noticed.
  *
- *     The kernel's byte locks and the C library's semaphores, which are taken to work; failing
- *     system calls; damaged bytes; tickets that wrap; more than 64 slots; creation, removal, fork
- *     and the search for a free slot; nested reads, status, the tools' loans and stepping aside;
- *     and the count of a shmrw_sem_t, whose queue is this one.
+ *     The kernel's byte locks and futexes and the C library's semaphores, which are taken to work;
+ *     failing system calls, and so a waker that finds only then that it cannot open a semaphore;
+ *     damaged bytes; tickets that wrap; more than 64 slots.
+ *
+ *     Creation, removal, fork and the search for a free slot; an opener of release 1, which makes a
+ *     dead holder look alive while it recovers the slot; nested reads, status, backing off, a slot
+ *     that a tool shares with its command, and the value's memory.
+ *
+ *     How the threads of a SHMRW_THREADS handle get their slots: each is a process here. And the
+ *     count and the front waiter of a shmrw_sem_t, whose queue is this one.
  *
  * Nothing but reading ties the model to the C code. variants.bash breaks the model on purpose, to
  * show that each property can fail.
@@ -59,18 +66,34 @@
 
 byte acquisitions; /* begun so far */
 byte deaths;       /* so far */
+byte arrived;      /* with SERIAL_ARRIVALS=2: the set of those who have begun their call */
 byte joining;      /* with SERIAL_ARRIVALS: the set of those in queue_join */
 
+#include "interrupt.pml"
+#include "change.pml"
+#include "sleep.pml"
 #include "wakeup.pml"
 #include "queue.pml"
 #include "value_store.pml"
 #include "death_recovery.pml"
 #include "slot.pml"
+#include "reader_limit.pml"
 #include "death_detection.pml"
 #include "wait.pml"
-#include "rwlock.pml"
+#include "acquire.pml"
+#if THREADS
+#include "interrupter.pml"
+#endif
 
-#define may_begin (acquisitions < ACQUISITIONS && !joining && (!SERIAL_ARRIVALS || acquisitions % PROCESSES == me))
+/* The watchers' reads do not count as acquisitions. */
+#define may_begin (acquisitions < ACQUISITIONS && !joining && next_in_line)
+#if SERIAL_ARRIVALS == 1
+#define next_in_line ((acquisitions + THREADS) % PROCESSES == me) /* the threads come last */
+#elif SERIAL_ARRIVALS == 2
+#define next_in_line (!(arrived & BIT(me)))
+#else
+#define next_in_line true
+#endif
 
 /* The program has the lock, and may keep it for as long as it likes. */
 inline hold() {
@@ -81,6 +104,21 @@ inline hold() {
 
 inline use_lock() {
     hold();
+#if UPGRADES
+    if
+    :: wants[me] == ACCESS_READ && me < UPGRADES && !is_release_1 ->
+        interrupt_cursor_now();
+        acquire_upgrade();
+        hold()
+    :: true
+    fi;
+#endif
+#if WATCHERS
+    if
+    :: is_watcher -> shmrw_wait_change(); error = false; hold()
+    :: true
+    fi;
+#endif
     if
     :: wants[me] == ACCESS_WRITE && state.marked -> shmrw_consistent()
 #if STORES
@@ -94,7 +132,35 @@ inline use_lock() {
     :: true
     fi;
 #endif
-    queue_leave()
+    if
+#if THREAD_ENDS
+    :: !is_release_1 -> acquire_abandon()
+#endif
+    :: true -> queue_leave()
+    fi
+}
+
+inline choose_access() {
+    acquisitions++;
+    arrived = arrived | (SERIAL_ARRIVALS == 2) << me;
+#if FIXED_LIMITS
+    access = ACCESS_READ;
+    reader_limits[me] = (me == 2 -> FIXED_LIMITS / 10 : (me == 3 -> FIXED_LIMITS % 10 : 0))
+#else
+    if
+    :: access = ACCESS_WRITE
+    :: !NO_READS -> access = ACCESS_READ
+    :: STORES -> access = ACCESS_WRITE_SAFELY
+#if LIMITS
+    :: !is_release_1 ->
+        access = ACCESS_READ;
+        do
+        :: my_limit < LIMITS -> reader_limits[me]++
+        :: my_limit -> break
+        od
+#endif
+    fi
+#endif
 }
 
 #define drop_byte(i) byte_locker[i] = (locked_by_me(byte_locker[i]) -> 0 : byte_locker[i])
@@ -104,14 +170,22 @@ inline die() {
     FOR_ALL(drop_byte);
     joining = joining & ~BIT(me);
     forget_view();
-    access = 0; word = 0; bits = 0; high_water = 0; i = 0; dead_slot = 0; probe = 0;
-    yes = false; time_is_up = false; error = false
+    forget_limit();
+    chose_futex = chose_futex & ~BIT(me);
+    may_be_missed = may_be_missed & ~BIT(me);
+    on_futex = on_futex & ~BIT(me);
+    watchers_asleep = watchers_asleep & ~BIT(me);
+    forget(arrival);
+    forget(earlier);
+    access = 0; word = 0; bits = 0; high_water = 0; i = 0; count = 0; dead_slot = 0; probe = 0;
+    yes = false; time_is_up = false; error = false; pending = false; in_recovery = false
 }
 
 /* Promela has no functions, so the local variables of all the inlines are here. */
 proctype process() {
-    byte access, word, bits, high_water, i, dead_slot, probe;
-    bool yes, time_is_up, error;
+    byte access, word, bits, high_water, i, count, dead_slot, probe;
+    bool yes, time_is_up, error, pending, in_recovery;
+    Observed arrival, earlier;
 
     atomic {
         skip; /* a label may not come first */
@@ -125,15 +199,31 @@ end_closed:
 #endif
 end_idle:
         do
-        ::  STEP_WHEN(may_begin);
-            acquisitions++;
-            if
-            :: access = ACCESS_WRITE
-            :: access = ACCESS_READ
-            :: STORES -> access = ACCESS_WRITE_SAFELY
-            fi;
+        ::  STEP_WHEN(is_watcher || may_begin);
             on_call();
-            join_and_enter();
+            interrupt_cursor_now();
+#if WATCHERS
+            IF(is_watcher)
+                shmrw_wait_change();
+                IF(!error)
+                    hold();
+                    interrupt_cursor_now();
+                    access = ACCESS_READ
+                END
+            ELSE
+                choose_access()
+            END_ELSE;
+#else
+            choose_access();
+#endif
+            IF(!error)
+                acquire_directly();
+#if WATCHERS
+                IF(error && is_watcher)
+                    versions[me] = 0 /* it has not read the change, so it must ask again */
+                END
+#endif
+            END;
             IF(!error)
                 use_lock()
             END;
@@ -152,7 +242,10 @@ end_dead:
 
 active proctype scheduler() {
     atomic {
-        FOR_ALL(start)
+        FOR_ALL(start);
+#if THREADS
+        run interrupter()
+#endif
     }
 end:
 accept: /* with CYCLES, any cycle is an error */
@@ -163,5 +256,11 @@ accept: /* with CYCLES, any cycle is an error */
 #endif
     :: (CHECKED & NO_DEADLOCK) && deadlocked -> assert(false)
     :: (CHECKED & WAKE_UP) && wake_up_lost -> assert(false)
+#if WATCHERS
+    :: (CHECKED & CHANGE) && change_missed -> assert(false)
+#endif
+#if THREADS
+    :: (CHECKED & INTERRUPT) && interrupt_missed -> assert(false)
+#endif
     od
 }

@@ -1,33 +1,56 @@
 /* lib/protocol/wait.c, without its clock. */
 
-inline blocker_has_changed() {
-    word = view.blocker.word;
-    bits = view.blocker.index;
+inline look_ahead() {
     queue_rescan();
-    yes = view.blocker.word != word || view.blocker.index != bits;
-    word = 0;
-    bits = 0
+#if LIMITS
+    IF(!view.blocker.word && my_limit)
+        limit_scan()
+    END
+#endif
 }
 
-/* Without TRIES it says no: waiting past the deadline is the same as a probe and a later deadline. */
+inline blocker_has_changed() {
+    earlier.word = view.blocker.word;
+    earlier.index = view.blocker.index;
+    look_ahead();
+    yes = view.blocker.word != earlier.word || view.blocker.index != earlier.index;
+    forget(earlier)
+}
+
+/* A pause while another process is in mid-call. Looks that find nothing new are left out. */
+inline pause_for_news() {
+    forget(view.predecessor);
+    on_sleep();
+    STEP_WHEN(has_news(me));
+    on_waking()
+}
+
+/* Without TRIES it says no: to wait past the deadline is to probe, and to time out later. */
 inline worth_waiting_past_deadline() {
 #if TRIES
-    STEP;
     if
-    :: is_dead(view.blocker) ->
-        dead_slot = view.blocker.index;
-        slot_recover(dead_slot);
-        dead_slot = 0;
+#if LIMITS
+    :: view.at_limit -> limit_recover()
+#endif
+    :: !view.at_limit ->
+        STEP;
+        in_recovery = is_being_cleared(view.blocker);
+        IF(is_dead(view.blocker))
+            dead_slot = view.blocker.index;
+            slot_recover(dead_slot);
+            dead_slot = 0;
+            yes = true
+        END
+    fi;
+    IF(!yes)
+        blocker_has_changed()
+    END;
+    IF(!yes && (in_recovery || is_arriving(view.blocker.word)))
+        in_recovery = false;
+        pause_for_news();
         yes = true
-    :: is_being_cleared(view.blocker) ||
-       (is_alive(view.blocker) && is_arriving(view.blocker.word)) ->
-        forget(view.predecessor);
-        on_sleep();
-        STEP_WHEN(has_news(me));
-        on_waking();
-        yes = true
-    :: else -> blocker_has_changed()
-    fi
+    END;
+    in_recovery = false
 #else
     skip
 #endif
@@ -35,8 +58,9 @@ inline worth_waiting_past_deadline() {
 
 inline sleep_behind() {
     if
-    :: LONG_SLEEPS && view.predecessor.word -> in_long_sleep = in_long_sleep | BIT(me)
-    :: true
+    :: view.predecessor.word && (LONG_SLEEPS || view.at_limit) ->
+        in_long_sleep = in_long_sleep | BIT(me)
+    :: !view.predecessor.word || !view.at_limit
     fi;
     probe = PROBE_MAY_BE_DUE;
     wakeup_sleep()
@@ -45,7 +69,7 @@ inline sleep_behind() {
 inline wait_in_queue() {
     time_is_up = TRIES;
     do
-    ::  queue_rescan();
+    ::  look_ahead();
         if
         :: !view.blocker.word -> break
         :: view.blocker.word && time_is_up ->
@@ -58,8 +82,15 @@ inline wait_in_queue() {
 #if DEATHS && !TRIES
         :: view.blocker.word && !time_is_up && probe != PROBE_DONE -> detection_probe()
 #endif
-        :: view.blocker.word && !time_is_up && TIMEOUTS -> error = true; break
-        :: view.blocker.word && !time_is_up && probe != PROBE_DUE -> sleep_behind()
+#if !TRIES
+        :: view.blocker.word && !time_is_up && may_time_out -> error = true; break
+        :: view.blocker.word && !time_is_up && probe != PROBE_DUE ->
+            wait_interrupted();
+            IF(error)
+                break
+            END;
+            sleep_behind()
+#endif
         fi
     od;
     forget_view();
@@ -67,9 +98,12 @@ inline wait_in_queue() {
     time_is_up = false
 }
 
-/* A round of spin() that fails changes nothing, so the last round stands for them all. */
+/*
+ * A round of spin() that fails changes nothing, so the last round stands for them all. After an
+ * error the caller gives up its place.
+ */
 inline wait_for_lock() {
-    queue_scan();
+    look_ahead();
     yes = view.blocker.word > 0;
     forget_view();
     IF(yes)
@@ -77,8 +111,7 @@ inline wait_for_lock() {
         queue_begin_waiting();
         wait_in_queue();
         IF(error)
-            on_refusal();
-            queue_give_up()
+            on_refusal()
         END
     END
 }
