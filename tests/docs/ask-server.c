@@ -1,5 +1,4 @@
-/* `ask-server SOCKET TEXT` sends a datagram to the server of shmrw-examples(7), and prints its
- * reply. */
+/* ask-server SOCKET TEXT: sends TEXT to the server of shmrw-examples(7), and prints the reply. */
 #include "check.h"
 
 #include <stdio.h>

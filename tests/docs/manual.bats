@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# The installed manual, held against the installed library, header and tools.
+# The installed manual, checked against the installed library, header and tools.
 
 load ../support/common
 load ../support/installed
@@ -14,7 +14,7 @@ exported_functions() {
 }
 
 # Fails, with a line for each, if any of the words on standard input is not in the files.
-all_stand_in() {
+all_appear_in() {
     sort -u >words
     [[ -s words ]]
     # In mdoc an option is "Fl x", "Fl -name" or "Fl x , -name".
@@ -50,26 +50,26 @@ all_stand_in() {
 }
 
 # bats test_tags=once
-@test "manual: each option in a tool's --help stands in its page" {
+@test "manual: each option in a tool's --help is in its page" {
     for tool in "$INSTALLED"/bin/*; do
         "$tool" --help >help
         grep -oE '(^|[ [|/])--?[a-zA-Z][-a-z]*' help | sed 's/^[^-]//' >options
-        all_stand_in "$MANPATH/man1/${tool##*/}.1" <options
+        all_appear_in "$MANPATH/man1/${tool##*/}.1" <options
     done
 }
 
 # bats test_tags=once:sysv
-@test "manual: each flag and limit of the header stands in section 3" {
+@test "manual: each flag and limit of the header is in section 3" {
     sed -n 's/^#define \(SHMRW_[A-Z_]*\) .*/\1/p' "$INSTALLED/include/shmrw.h" >macros
-    all_stand_in "$MANPATH"/man3/* <macros
+    all_appear_in "$MANPATH"/man3/* <macros
 }
 
 # bats test_tags=once:sysv
-@test "manual: each error that the library names as a result stands in section 3" {
+@test "manual: each error that the library names as a result is in section 3" {
     # EBADF never reaches a caller.
     sed -nE 's/[!=]= E[A-Z]+//g; /return |error = /p' "$ROOT"/lib/{api,protocol,segment,os}/*.c | grep -owE 'E[A-Z]{3,}' |
         grep -vx EBADF >errors
-    all_stand_in "$MANPATH"/man3/* <errors
+    all_appear_in "$MANPATH"/man3/* <errors
 }
 
 # bats test_tags=once

@@ -1,4 +1,4 @@
-/* Read before the library's source, this puts it in the world of fake_system.h. */
+/* Included before the library's source, this redirects its system calls to fake_system.h. */
 #ifndef TESTS_FUZZ_CALLS_H
 #define TESTS_FUZZ_CALLS_H
 

@@ -8,9 +8,9 @@
 #include <sys/shm.h>
 
 /* Wider than a 16-bit index of a slot can reach. */
-#define MOAT ((size_t)8 << 20)
+#define GUARD_SIZE ((size_t)8 << 20)
 
-/* Far beyond any timeout that the fuzzer passes, and any patience of the library. */
+/* Far beyond any timeout that the fuzzer passes, and any time limit of the library's own. */
 #define CALL_LIMIT SECONDS(10)
 
 static struct island {
@@ -32,11 +32,11 @@ static struct island *find_island(const void *address)
 
 static void *reserve(size_t size)
 {
-    char *base = mmap(NULL, size + 2 * MOAT, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    char *base = mmap(NULL, size + 2 * GUARD_SIZE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (base == MAP_FAILED)
         return NULL;
-    *find_island(NULL) = (struct island){base + MOAT, size};
-    return base + MOAT;
+    *find_island(NULL) = (struct island){base + GUARD_SIZE, size};
+    return base + GUARD_SIZE;
 }
 
 static void *settle(void *place, void *mapped)
@@ -63,7 +63,7 @@ void *world_shmat(int shmid, int flags)
 int world_unmap(void *address)
 {
     struct island *island = find_island(address);
-    CHECK(munmap(island->address - MOAT, island->size + 2 * MOAT) == 0);
+    CHECK(munmap(island->address - GUARD_SIZE, island->size + 2 * GUARD_SIZE) == 0);
     island->address = NULL;
     return 0;
 }
@@ -111,7 +111,7 @@ int world_time(struct timespec *time)
     return 0;
 }
 
-/* Any sleep may be late, and this way one who polls is soon done. */
+/* Any sleep may end late. Making it do so gets a polling loop to its deadline sooner. */
 static void sleep_at_least(int64_t span)
 {
     advance(span > MILLISECONDS(20) ? span : MILLISECONDS(20));

@@ -1,7 +1,7 @@
 /*
  * The library's surroundings under the fuzzer. AddressSanitizer does not watch the ends of a
- * mapping, so each has a moat of inaccessible pages. Time is made up, so that waiting costs none
- * and a call that overstays is caught.
+ * mapping, so each gets inaccessible guard pages. The clock is simulated, so that waiting takes no
+ * time and a call that overruns its timeout is caught.
  */
 #ifndef TESTS_FUZZ_FAKE_SYSTEM_H
 #define TESTS_FUZZ_FAKE_SYSTEM_H
@@ -11,7 +11,7 @@
 #include <sys/types.h>
 #include <time.h>
 
-/* Starts the clock anew for a call of the library. `meanwhile` runs whenever that sleeps. */
+/* Restarts the clock for a call of the library. `meanwhile` runs whenever that sleeps. */
 void world_begin_call(void (*meanwhile)(void));
 
 unsigned world_mappings(void);

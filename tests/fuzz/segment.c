@@ -1,7 +1,7 @@
 /*
  * The input is a script: it makes a lock or a semaphore, and then mixes calls on a few handles with
  * damage to the bytes, before open, between calls, and while a call sleeps. Any result will do, but
- * no call may leave its mapping, overstay, or leak.
+ * no call may access memory outside its mapping, overrun its timeout, or leak.
  */
 #include "fake_system.h"
 #include "fixture.h"
@@ -29,7 +29,7 @@ static shmrw_t *locks[HANDLES];
 static shmrw_sem_t *sems[HANDLES];
 static unsigned char buffer[CAPACITY_MAX + 1];
 
-/* Zeros, once the script has run out. */
+/* Returns zeros once the script has run out. */
 static uint64_t take(size_t bytes)
 {
     uint64_t number = 0;
@@ -111,7 +111,7 @@ static void resize_if_closed(void)
     CHECK(ftruncate(lockfile, (off_t)take(ONE_OF(1, 2, 3))) == 0);
 }
 
-static void view(void)
+static void take_snapshot(void)
 {
     struct shmrw_snapshot *taken = NULL;
     if (shmrw_status(&taken, name) != 0)
@@ -197,14 +197,14 @@ static void take_step(void)
     else if (choice < 27)
         close_handle(which);
     else if (choice < 30)
-        view();
+        take_snapshot();
     else if (choice < 31)
         resize_if_closed();
     else
         remove_name(take(1) % 2 ? SHMRW_FORCE : 0);
 }
 
-/* 48 slots and a capacity of 0 or 4096 end just at the moat. */
+/* 48 slots and a capacity of 0 or 4096 end just at the guard pages. */
 static void create(void)
 {
     const int flags = SHMRW_CREATE | SHMRW_EXCL | (take(1) % 2 ? SHMRW_SYSV : 0);

@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# The Makefile as a packager meets it. .ci/package does what needs a build from nothing.
+# The Makefile as a packager uses it. The checks that need a clean build are in .ci/package.
 
 load ../support/common
 load ../support/installed
@@ -33,7 +33,7 @@ flags_from() {
 }
 
 # bats test_tags=once
-@test "install: under DESTDIR and umask 077, all is public and nothing names the staging place" {
+@test "install: under DESTDIR and umask 077, all files are world-readable and none names DESTDIR" {
     umask 077
     run_make install DESTDIR="$PWD/the stage" PREFIX="$PWD/final"
     [[ ! -e final ]]

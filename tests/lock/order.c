@@ -48,13 +48,13 @@ static void exact_order(void)
     struct actor *line[LINE_MAX_LENGTH];
     for (size_t i = 0; i < LINE_MAX_LENGTH; i++)
         line[i * 7 % LINE_MAX_LENGTH] = actor_start(0);
-    struct actor *gate = actor_start(0);
+    struct actor *first_holder = actor_start(0);
 
     for (const char *const *order = orders; order < orders + COUNT_OF(orders); order++) {
-        OK(actor_do(gate, shmrw_wrlock));
+        OK(actor_do(first_holder, shmrw_wrlock));
         for (size_t i = 0; (*order)[i]; i++)
             actor_queue(line[i], (*order)[i] == 'w' ? shmrw_wrlock : shmrw_rdlock);
-        OK(actor_do(gate, shmrw_unlock));
+        OK(actor_do(first_holder, shmrw_unlock));
         for (size_t front = 0; (*order)[front];)
             front += admit_batch(line + front, *order + front);
         CHECK(queue_is(""));
@@ -74,7 +74,7 @@ static void reader_queues_behind_waiting_writer(void)
     OK(actor_result(reader));
 }
 
-/* A stopped waiter keeps open the moment at which nobody holds the lock and it is spoken for. */
+/* Stopping the waiter prolongs the moment when nobody holds the lock but it is next. */
 static void tries_never_overtake(void)
 {
     struct actor *holder = actor_holding(shmrw_wrlock);
@@ -106,9 +106,9 @@ static void unlocker_goes_to_the_back(void)
 {
     struct actor *pair[2] = {actor_holding(shmrw_wrlock)};
     pair[1] = actor_waiting(shmrw_wrlock);
-    for (int turn = 0; turn < 20; turn++) {
-        actor_queue(pair[turn % 2], unlock_and_write);
-        OK(actor_result(pair[(turn + 1) % 2]));
+    for (int round = 0; round < 20; round++) {
+        actor_queue(pair[round % 2], unlock_and_write);
+        OK(actor_result(pair[(round + 1) % 2]));
         CHECK(queue_is("Ww"));
     }
 }
@@ -120,7 +120,7 @@ struct duel {
     atomic_int winners;
 };
 
-/* Spins, so that both leave at the same instant if each has a processor. */
+/* Spins, so that both start at the same instant if each has a processor. */
 static void meet(atomic_int *steps, int count)
 {
     ++*steps;
@@ -161,7 +161,7 @@ static void one_of_two_tries_wins(void)
 }
 
 /*
- * The instant that those duels seldom hit: the test's slot shows a reader in mid-call, who may yet
+ * A case that those races seldom hit: the test's slot shows a reader in mid-call, who may yet
  * move behind the try and give up. If the try gave up too, neither would have the lock.
  */
 static void try_waits_out_an_arrival(void)
@@ -181,14 +181,14 @@ static void try_waits_out_an_arrival(void)
     OK(actor_result_unless_tired(rival, EBUSY));
 }
 
-/* Each reader stays until the next has asked, so that a lock which let them in is never free. */
+/* Each reader stays until the next has asked, so an unfair lock would never be free. */
 static void readers_cannot_starve_writer(void)
 {
     struct actor *relay[] = {actor_holding(shmrw_rdlock), actor_start(0)};
     struct actor *writer = actor_start(0);
-    for (int turn = 0; turn < 10; turn++) {
-        struct actor *leaving = relay[turn % 2];
-        struct actor *coming = relay[(turn + 1) % 2];
+    for (int round = 0; round < 10; round++) {
+        struct actor *leaving = relay[round % 2];
+        struct actor *coming = relay[(round + 1) % 2];
         actor_queue(writer, shmrw_wrlock);
         actor_queue(coming, shmrw_rdlock);
         OK(actor_do(leaving, shmrw_unlock));
@@ -207,7 +207,7 @@ struct flood {
 
 static struct flood *flood;
 
-/* Holds on while the test counts, so that the count is that of one instant. */
+/* Keeps the lock while the test counts, so that the count is that of one instant. */
 __attribute__((noreturn)) static int keep_coming(shmrw_t *lock, int64_t writes)
 {
     for (;;) {
@@ -229,7 +229,7 @@ static void cross_flood(bool of_writers)
     for (int i = 0; i < FLOODERS; i++)
         actor_begin_for(actor_start(0), keep_coming, of_writers);
     struct actor *lone = actor_start(0);
-    for (int turn = 0; turn < 10; turn++) {
+    for (int round = 0; round < 10; round++) {
         const long earlier = flood->entries;
         AWAIT(flood->entries > earlier + FLOODERS);
         flood->pausing = true;

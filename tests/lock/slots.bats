@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# The ticket array: running out of slots, and using them again.
+# Running out of slots, and using them again.
 
 load ../support/common
 load ../support/scenarios
@@ -14,6 +14,6 @@ load ../support/scenarios
 }
 
 # bats test_tags=once:sysv
-@test "two thousand dead leave at most a semaphore a slot, and stale posts grant nothing" {
+@test "two thousand dead waiters leave at most one semaphore for each slot, and stale posts grant nothing" {
     scenarios slots thousands_die stale_posts_grant_nothing
 }

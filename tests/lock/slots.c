@@ -1,4 +1,4 @@
-/* The ticket array: running out of slots, and using them again. */
+/* Running out of slots, and using them again. */
 #include "actor.h"
 #include "host_objects.h"
 

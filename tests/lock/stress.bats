@@ -7,6 +7,6 @@ load ../support/common
     stress stepping_aside
 }
 
-@test "the same holds in a convoy, where nobody steps aside" {
+@test "the same holds in a convoy, where nobody backs off" {
     stress in_convoy
 }

@@ -31,7 +31,7 @@ static void visit(shmrw_t *lock, struct room *room, bool writes, bool lingers)
     OK(shmrw_unlock(lock));
 }
 
-static void run_crowd(int flags, int turns)
+static void run_crowd(int flags, int rounds)
 {
     shmrw_t *lock = open_lock(flags, &(struct shmrw_options){.data_size = sizeof(long)});
     struct room *room = shared_memory(sizeof *room);
@@ -42,13 +42,13 @@ static void run_crowd(int flags, int turns)
             continue;
         room->ready++;
         AWAIT(room->ready == PROCESSES);
-        for (int turn = 0; turn < turns; turn++)
-            visit(lock, room, (turn + i) % 4 == 0, turn % 997 == 0);
+        for (int round = 0; round < rounds; round++)
+            visit(lock, room, (round + i) % 4 == 0, round % 997 == 0);
         _exit(0);
     }
     for (int i = 0; i < PROCESSES; i++)
         EQUAL(reap(children[i]), 0);
-    EQUAL(*(const long *)shmrw_data(lock, NULL), PROCESSES * turns / 4);
+    EQUAL(*(const long *)shmrw_data(lock, NULL), PROCESSES * rounds / 4);
     OK(shmrw_close(lock));
 }
 

@@ -57,23 +57,23 @@ static void huge_timeouts_do_not_wrap(void)
     for (size_t i = 0; i < COUNT_OF(ages); i++) {
         OK(actor_do(holder, shmrw_wrlock));
         actor_queue_for(waiter, i % 2 ? shmrw_rdlock_for : shmrw_wrlock_for, ages[i]);
-        sleep_for(MILLISECONDS(10)); /* a few naps */
+        sleep_for(MILLISECONDS(10)); /* a few probe intervals */
         OK(actor_pass(holder));
         OK(actor_pass(waiter));
     }
 }
 
-/* A waiter that is not the first sleeps for most of a second, but not past its time. */
+/* A waiter that is not the first sleeps for most of a second, but not past its deadline. */
 static void timeout_is_kept(void)
 {
     shmrw_t *lock = open_lock(0, NULL);
     actor_holding(shmrw_wrlock);
     actor_waiting(shmrw_wrlock);
     int64_t least_late = INT64_MAX;
-    for (int turn = 0; turn < 6; turn++) {
-        const int64_t timeout = MILLISECONDS(5 + turn * 5);
+    for (int round = 0; round < 6; round++) {
+        const int64_t timeout = MILLISECONDS(5 + round * 5);
         const int64_t due = now() + timeout;
-        EXPECT((turn % 2 ? shmrw_rdlock_for : shmrw_wrlock_for)(lock, timeout), ETIMEDOUT);
+        EXPECT((round % 2 ? shmrw_rdlock_for : shmrw_wrlock_for)(lock, timeout), ETIMEDOUT);
         const int64_t late = now() - due;
         CHECK(late >= 0);
         least_late = late < least_late ? late : least_late;

@@ -12,7 +12,7 @@
 #include <unistd.h>
 
 /*
- * This program's allocator counts its calls, and never takes anything back. It may run before a
+ * This program's allocator counts its calls, and never frees anything. It may run before a
  * sanitizer is ready.
  */
 #define ALLOCATOR __attribute__((no_sanitize("address", "undefined")))
@@ -86,10 +86,10 @@ static void write_in_every_way(shmrw_t *lock)
     OK(shmrw_unlock(lock));
 }
 
-/* From its first acquisition on, beside another reader, and often enough to meet any tidying. */
+/* From its first acquisition on, beside another reader, and often enough to include any cleanup. */
 static void take_many_turns(shmrw_t *lock, shmrw_t *other)
 {
-    for (int turn = 0; turn < 1000; turn++) {
+    for (int round = 0; round < 1000; round++) {
         write_in_every_way(lock);
         OK(shmrw_store(lock, "value", 6, SECONDS(1)));
         OK(shmrw_rdlock(other));
@@ -103,7 +103,7 @@ static void turns_between_marks(void)
 {
     shmrw_t *other = open_lock(0, &(struct shmrw_options){.data_capacity = 8});
     shmrw_t *lock = open_lock(SHMRW_INTERRUPTIBLE, NULL);
-    OK(shmrw_store(other, "value", 6, 0)); /* the first store secures its memory */
+    OK(shmrw_store(other, "value", 6, 0)); /* the first store allocates its pages */
     shmrw_t *shared = open_lock(SHMRW_THREADS, NULL);
     read_in_every_way(shared); /* a thread's first call registers it */
     CHECK(allocations > 0);
@@ -128,7 +128,7 @@ static int forbid_first_page(shmrw_t *lock)
 
 static int read_many_times(shmrw_t *lock)
 {
-    for (int turn = 0; turn < 1000; turn++)
+    for (int round = 0; round < 1000; round++)
         read_in_every_way(lock);
     return 0;
 }
@@ -144,7 +144,7 @@ static void reader_writes_only_its_slot(void)
     write_in_every_way(handles[0]);
     OK(shmrw_rdlock(handles[1]));
 
-    struct actor *reader = actor_holding(shmrw_rdlock); /* its first read enters it in a list */
+    struct actor *reader = actor_holding(shmrw_rdlock); /* its first read sets its hint bit */
     OK(actor_pass(reader));
     OK(actor_do(reader, forbid_first_page));
     OK(actor_do(reader, read_many_times));

@@ -7,7 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-static struct actor *cast; /* all of them, the newest first */
+static struct actor *actors; /* all of them, the newest first */
 
 static shmrw_t *own_lock; /* in an actor's process */
 
@@ -33,10 +33,10 @@ static bool has_ended(const struct actor *actor)
 
 static void dismiss_cast(void)
 {
-    for (const struct actor *actor = cast; actor; actor = actor->next)
+    for (const struct actor *actor = actors; actor; actor = actor->next)
         if (!has_ended(actor))
             kill(actor->pid, SIGKILL);
-    for (const struct actor *actor = cast; actor; actor = actor->next)
+    for (const struct actor *actor = actors; actor; actor = actor->next)
         waitpid(actor->pid, NULL, 0);
 }
 
@@ -50,9 +50,9 @@ struct actor *actor_fork(shmrw_t *inherited)
         take_cues(actor);
     }
     actor->pid = pid;
-    CHECK(cast || atexit(dismiss_cast) == 0);
-    actor->next = cast;
-    cast = actor;
+    CHECK(actors || atexit(dismiss_cast) == 0);
+    actor->next = actors;
+    actors = actor;
     return actor;
 }
 
@@ -159,7 +159,7 @@ struct actor *actor_waiting(action *acquire)
     return actor;
 }
 
-/* On a loaded machine a short wait may be over before it is seen, so each is twice the last. */
+/* On a loaded machine a short wait may be over before it is seen, so each try doubles it. */
 struct actor *actor_about_to_time_out(timed_action *acquire)
 {
     struct actor *actor = actor_start(0);
@@ -193,7 +193,7 @@ void actor_kill(const struct actor *actor)
     kill_child(actor->pid);
 }
 
-/* One that is still arriving has no letter yet, since its place is not final. */
+/* A process that is still taking its place gets no letter, since the place may change. */
 static char letter_for(const struct shmrw_participant *one)
 {
     const bool writes = one->flags & SHMRW_IS_WRITER;

@@ -1,13 +1,14 @@
 /*
  * An actor is a child process that makes calls on its own handle when told to, and reports each
- * result. A test can so play out any order of events from one function:
+ * result. So a test can drive any order of events from one function:
  *
  *     struct actor *holder = actor_holding(shmrw_rdlock);
  *     struct actor *waiter = actor_waiting(shmrw_wrlock);
  *     OK(actor_do(holder, shmrw_unlock));
  *     OK(actor_result(waiter));
  *
- * It needs no descriptor to be told. Those that are left when the test ends are killed and reaped.
+ * Its orders come through shared memory, so it needs no descriptor. Actors that are left when the
+ * test ends are killed and reaped.
  */
 #ifndef TESTS_ACTOR_H
 #define TESTS_ACTOR_H
@@ -42,15 +43,15 @@ struct actor {
 /* An actor with the handle that it inherits, which may be NULL. */
 struct actor *actor_fork(shmrw_t *inherited);
 
-/* Has it open the lock under test, creating that if need be, and gives the result. */
+/* Makes it open the lock under test, creating that if need be. Returns the result. */
 int actor_open(struct actor *actor, int flags);
 
-/* A new actor with a handle of its own: idle, holding the lock, or settled in its queue. */
+/* A new actor with a handle of its own: idle, holding the lock, or waiting in its queue. */
 struct actor *actor_start(int flags);
 struct actor *actor_holding(action *acquire);
 struct actor *actor_waiting(action *acquire);
 
-/* A new actor, stopped in the queue. It times out when continued, unless its way is clear. */
+/* A new actor, stopped in the queue. It times out when continued, unless it can enter. */
 struct actor *actor_about_to_time_out(timed_action *acquire);
 
 /* These start a call and do not wait for its end. The last two wait until it is in the queue. */
@@ -64,13 +65,13 @@ bool actor_is_busy(const struct actor *actor);
 /* Waits for the end of the last call, and gives what that returned. */
 int actor_result(const struct actor *actor);
 
-/* For a call that waits out another's: gives 0 if it gave `refusal` only after 200 ms of that. */
+/* For a call that waits for a stopped one: 0 if it returned `refusal`, and only after 200 ms. */
 int actor_result_unless_tired(const struct actor *actor, int refusal);
 
 /* A whole call: actor_begin, then actor_result. */
 int actor_do(struct actor *actor, action *call);
 
-/* Waits until its acquisition has succeeded, and has it unlock. Gives the first error. */
+/* Waits until its acquisition has succeeded, and makes it unlock. Returns the first error. */
 int actor_pass(struct actor *actor);
 
 /* SIGSTOP, SIGCONT and SIGKILL. Each has taken effect when the function returns. */
@@ -78,7 +79,7 @@ void actor_stop(const struct actor *actor);
 void actor_continue(const struct actor *actor);
 void actor_kill(const struct actor *actor);
 
-/* Whether the queue reads so, from the front: R and W for holders, r and w for waiters. */
+/* Whether the queue matches, from the front: R and W for holders, r and w for waiters. */
 bool queue_is(const char *expected);
 
 /* The lock's snapshot, without its queue. */

@@ -1,4 +1,4 @@
-/* Assertions and a main for the test programs. A failure prints its place and exits with 1. */
+/* Assertions and a main for the test programs. A failure prints its line and exits with 1. */
 #ifndef TESTS_CHECK_H
 #define TESTS_CHECK_H
 

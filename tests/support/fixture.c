@@ -58,7 +58,7 @@ static bool is_queued(pid_t pid, unsigned holding)
     bool found = false;
     for (unsigned i = 0; i < taken->queue_length; i++) {
         const struct shmrw_participant *one = &taken->queue[i];
-        /* One that is still arriving has waited for no time, and its place is not yet final. */
+        /* A process that is still taking its place shows a wait of 0, and may yet move back. */
         const bool settled = holding || one->waited_ns > 0;
         found |= one->pid == pid && (one->flags & SHMRW_IS_HOLDING) == holding && settled;
     }

@@ -1,4 +1,4 @@
-/* The lock under test, the processes around it, and waiting for what can be seen of them. */
+/* The lock under test, the processes around it, and waiting for their observable states. */
 #ifndef TESTS_FIXTURE_H
 #define TESTS_FIXTURE_H
 
@@ -29,7 +29,7 @@ shmrw_t *open_lock(int flags, const struct shmrw_options *options);
 /* The lock's snapshot, for the caller to free. */
 struct shmrw_snapshot *snapshot(void);
 
-/* Whether the process is in the lock's queue, with or without the lock. */
+/* Whether the process holds the lock, or waits for it. */
 bool is_holding(pid_t pid);
 bool is_waiting(pid_t pid);
 

@@ -6,7 +6,7 @@
 
 #include <glob.h>
 
-/* Enough to find them, even after the name has gone. */
+/* What is needed to find those objects, even after the lock's name has been removed. */
 struct parts {
     struct identity identity;
 };
@@ -31,7 +31,7 @@ bool parts_are_gone(const struct parts *parts);
 /* Bytes of memory that the lock file and the segment have been given. */
 uint64_t memory_taken(const struct parts *parts);
 
-/* Where a handle of the lock under test has its segment. The value follows `*size` bytes on. */
+/* Where a handle has mapped its segment. The value starts `*size` bytes further on. */
 struct shared *segment_of(shmrw_t *lock, size_t *size);
 
 #endif

@@ -1,8 +1,8 @@
 # shellcheck shell=bash
 # An installed shmrw, and programs built against it as a user would build them.
 
-# Runs make on the build under test, as it stands. A packager's DESTDIR and the like, which
-# `make test` hands down, must not lead a test to install there.
+# Runs make on the build under test, without rebuilding it. `make test` passes on a packager's
+# DESTDIR and similar variables, and a test must not install there.
 run_make() {
     env -i PATH="$PATH" make -s -C "$ROOT" -o all BUILD="${BUILD#"$ROOT"/}" "$@"
 }

@@ -7,7 +7,7 @@
 /* Numbers that need no account. Each user's group has the same number as the user. */
 enum { USER_A = 65531, USER_B = 65532, OUTSIDER = 65533, TEAM = 65530 /* group of A and B */ };
 
-/* Makes a child of fork_child that user for good, with the umask 077. */
+/* In a child of fork_child: switches to that user permanently, with the umask 077. */
 void become_user(uid_t user);
 
 /* Opens the lock under test as that user, in a process that then ends. Gives the result. */

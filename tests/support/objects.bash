@@ -23,7 +23,7 @@ own_keys() {
 }
 
 # Removes whatever stands under this path, and the objects that it leads to, however damaged. Most
-# tests end with this, so it starts few processes: one od gives both the key and the id.
+# tests end with this, so it is kept cheap: one od gives both the key and the id.
 purge_lockfile() {
     local key=00000000 id=none
     if [[ -f $1 && ! -L $1 ]]; then

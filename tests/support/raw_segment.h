@@ -1,4 +1,4 @@
-/* Reaching behind the library's back, to the objects of the lock under test. */
+/* Direct access to the objects of the lock under test, without the library. */
 #ifndef TESTS_RAW_SEGMENT_H
 #define TESTS_RAW_SEGMENT_H
 

@@ -10,7 +10,7 @@ unsigned count_descriptors(void);
 unsigned count_mappings(void);
 
 /*
- * Other tests use /dev/shm at the same time, so litter is found by noting what is made. Children
+ * Other tests use /dev/shm at the same time, so leaks are found by noting what is made. Children
  * that are forked after resources_begin share the notes.
  */
 void resources_begin(void);

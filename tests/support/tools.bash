@@ -23,7 +23,7 @@ exits() {
     ((actual == $1)) || wrong "exit status $actual, not $1, from ${*:2}: $said"
 }
 
-# refuses STATUS PATTERN COMMAND...: it exits so, with a message that contains the pattern.
+# refuses STATUS PATTERN COMMAND...: it exits with that status, and a message that contains the pattern.
 refuses() {
     exits "$1" "${@:3}" && contains "$said" "$2"
 }

@@ -1,4 +1,5 @@
 /* shmrw-flock: flock(1), with its lock and its exit statuses, but in order of arrival. */
+#include "../common/exec.h"
 #include "../common/message.h"
 #include "acquire.h"
 #include "options.h"
@@ -55,8 +56,7 @@ static bool take_lock(const struct options *options, int *fd, int *status)
 
 static _Noreturn void become_command(char **command)
 {
-    execvp(command[0], command);
-    const int error = errno;
+    const int error = exec_command(command);
     say(command[0], "cannot run the command: %s", strerror(error));
     _exit(error == ENOMEM ? EX_OSERR : EX_UNAVAILABLE);
 }
