@@ -10,6 +10,7 @@
 #include "api/status.h"
 #include "api/threads.h"
 #include "protocol/queue.h"
+#include "protocol/sem_convoy.h"
 #include "protocol/sleep.h"
 #include "protocol/slot.h"
 #include "protocol/wait.h"
@@ -82,8 +83,10 @@ static void sleep_until_post(struct shmrw_handle *handle, const struct wait *wai
     const int64_t span =
         sleep.wake_sem ? FRONT_SLEEP_MAX : clock_earlier(FRONT_SLEEP_MIN + waited, FRONT_SLEEP_MAX);
     if (!has_unit(handle) && !segment_removed(handle->segment) &&
-        !interrupt_pending(&handle->interrupt))
+        !interrupt_pending(&handle->interrupt)) {
         sleep_until(&sleep, wait_limit(handle, wait, now + span));
+        handle->loop_timing.contended = true;
+    }
     handle_state(handle)->front_sleeper = SLEEPER_AWAKE;
 }
 
@@ -130,8 +133,13 @@ void semaphore_take_unit(struct shmrw_handle *handle)
     queue_leave(handle);
 }
 
-static int wait_for_unit(struct shmrw_handle *handle, int64_t timeout)
+SLOW_PATH static int wait_for_unit(struct shmrw_handle *handle, int64_t timeout)
 {
+    if (timeout > 0 && wait_spin_for_unit(handle)) {
+        queue_enter(handle, 0);
+        semaphore_take_unit(handle);
+        return 0;
+    }
     struct wait wait;
     wait_begin(handle, &wait, timeout);
     const int error = semaphore_await_unit(handle, &wait);
@@ -151,10 +159,14 @@ static int take_unit(struct shmrw_handle *handle, int64_t timeout_ns)
     if (timeout_ns <= 0 && !has_unit(handle))
         return ETIMEDOUT;
 
-    if (!semaphore_join(handle))
-        return wait_for_unit(handle, timeout_ns);
-    semaphore_take_unit(handle);
-    return 0;
+    const bool timed = sem_convoy_before_wait(handle);
+    int result = 0;
+    if (semaphore_join(handle))
+        semaphore_take_unit(handle);
+    else
+        result = wait_for_unit(handle, timeout_ns);
+    sem_convoy_after_wait(handle, timed, result == 0);
+    return result;
 }
 
 static int take_unit_for_thread(struct shmrw_handle *front, int64_t timeout)
@@ -195,13 +207,8 @@ int shmrw_sem_trywait(shmrw_sem_t *sem)
     return error == ETIMEDOUT ? EBUSY : error;
 }
 
-int shmrw_sem_post(shmrw_sem_t *sem)
+static inline int add_unit(const struct shmrw_handle *handle)
 {
-    if (!sem)
-        return EINVAL;
-    const struct shmrw_handle *handle = sem_handle(sem);
-    if (segment_removed(handle->segment))
-        return EIDRM;
     struct state *state = handle_state(handle);
     uint64_t change = state->change;
     do {
@@ -210,6 +217,20 @@ int shmrw_sem_post(shmrw_sem_t *sem)
     } while (!atomic_compare_exchange_weak(&state->change, &change, change + 1));
     sleep_wake_front(handle);
     return 0;
+}
+
+int shmrw_sem_post(shmrw_sem_t *sem)
+{
+    if (!sem)
+        return EINVAL;
+    struct shmrw_handle *handle = sem_handle(sem);
+    if (segment_removed(handle->segment))
+        return EIDRM;
+    struct shmrw_handle *taker = sem_convoy_before_post(handle);
+    const int error = add_unit(handle);
+    if (taker)
+        sem_convoy_after_post(taker);
+    return error;
 }
 
 int shmrw_sem_value(shmrw_sem_t *sem, unsigned *value)

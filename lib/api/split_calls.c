@@ -201,5 +201,5 @@ bool shmrw_split_leave(struct shmrw_split *split)
 
 void shmrw_split_back_off(struct shmrw_split *split)
 {
-    convoy_back_off(split->handle);
+    convoy_back_off(split->handle, &split->handle->loop_timing);
 }

@@ -80,16 +80,15 @@ int acquire_upgrade(struct shmrw_handle *handle, int64_t timeout)
 FAST_PATH bool acquire_leave(struct shmrw_handle *handle)
 {
     value_memory_tidy(handle->segment, handle_state(handle));
-    if (handle->loop_timing.since)
-        convoy_end_span(&handle->loop_timing);
+    convoy_before_release(&handle->loop_timing);
     queue_leave(handle);
-    return handle->loop_timing.contended;
+    return convoy_after_release(&handle->loop_timing);
 }
 
 FAST_PATH void acquire_release(struct shmrw_handle *handle)
 {
     if (--handle->holds == 0 && acquire_leave(handle))
-        convoy_back_off(handle);
+        convoy_back_off(handle, &handle->loop_timing);
 }
 
 void acquire_abandon(struct shmrw_handle *handle)

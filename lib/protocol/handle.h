@@ -14,8 +14,12 @@ struct known_wake_sem {
 /* What convoy.c remembers, to tell whether the program locks in a tight loop. */
 struct loop_timing {
     bool contended;       /* this acquisition slept, or woke a sleeper */
-    unsigned short_spans; /* how many timed spans in a row were short */
+    unsigned countdown;   /* unlocks until it next checks whether to yield; 0 if it is not pacing */
     int64_t since;        /* the start of the span that is being timed, or 0 */
+    unsigned short_spans; /* how many timed spans in a row were short */
+    unsigned futile;      /* how many checks in a row found pacing to be of no use */
+    int64_t checked_at;
+    int64_t yielded_at;
 };
 
 /* No process has this generation, so a handle that is given it has no slot. */
@@ -53,7 +57,11 @@ struct shmrw_handle {
     sem_t *_Atomic own_wake_sem;
     sem_t *common_wake_sem;           /* semaphores only */
     struct known_wake_sem *wake_sems; /* of the other slots, by index; NULL until needed */
-    int64_t crowd_seen_at;            /* or 0 */
+    _Atomic int64_t crowd_seen_at;    /* or 0 */
+
+    /* Semaphores only: see sem_convoy.c. */
+    _Atomic uintptr_t unit_timing_user;
+    struct loop_timing unit_timing;
 };
 
 /* The fast path's test. If it is false, handle_has_slot decides. */

@@ -181,6 +181,14 @@ void pool_for_each(const struct handle_pool *pool, void (*visit)(struct shmrw_ha
         visit(&pool->members[i]->handle);
 }
 
+struct shmrw_handle *pool_find(const struct handle_pool *pool, bool (*test)(struct shmrw_handle *))
+{
+    for (unsigned i = 0; pool->members[i]; i++)
+        if (test(&pool->members[i]->handle))
+            return &pool->members[i]->handle;
+    return NULL;
+}
+
 unsigned pool_count_taken(const struct shmrw_handle *front)
 {
     unsigned taken = 0;

@@ -47,4 +47,8 @@ INTERNAL void pool_give_back(struct pool_member *member);
 /* Async-signal-safe, if `visit` is. */
 INTERNAL void pool_for_each(const struct handle_pool *pool, void (*visit)(struct shmrw_handle *));
 
+/* The first member that passes the test, or NULL. Async-signal-safe, if `test` is. */
+INTERNAL struct shmrw_handle *pool_find(const struct handle_pool *pool,
+                                        bool (*test)(struct shmrw_handle *));
+
 #endif

@@ -243,15 +243,6 @@ void queue_rescan(const struct shmrw_handle *handle, struct view *view)
         *view = queue_scan(handle);
 }
 
-unsigned queue_count_waiters(const struct shmrw_handle *handle)
-{
-    const unsigned high_water = segment_high_water(handle->segment);
-    unsigned count = 0;
-    for (unsigned i = 0; i < high_water; i++)
-        count += word_stage(handle_slot(handle, i)->word) == STAGE_WAITING;
-    return count;
-}
-
 bool queue_may_have_writer(const struct shmrw_handle *handle)
 {
     const struct state *state = handle_state(handle);

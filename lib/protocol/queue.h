@@ -28,8 +28,6 @@ INTERNAL struct view queue_scan(const struct shmrw_handle *handle);
 /* Brings a view up to date, or fills an empty one. It is cheap while those in it stay put. */
 INTERNAL void queue_rescan(const struct shmrw_handle *handle, struct view *view);
 
-INTERNAL unsigned queue_count_waiters(const struct shmrw_handle *handle);
-
 /* False proves that no writer holds the lock or waits for it. */
 INTERNAL bool queue_may_have_writer(const struct shmrw_handle *handle);
 

@@ -71,7 +71,8 @@ static bool in_crowd(struct shmrw_handle *handle)
         waiters += slot->owner.pid && (word_stage(slot->word) == STAGE_WAITING ||
                                        clock_within(CROWD_WINDOW, slot->since, now));
     }
-    handle->crowd_seen_at = waiters > CROWD_SIZE ? now : 0;
+    atomic_store_explicit(&handle->crowd_seen_at, waiters > CROWD_SIZE ? now : 0,
+                          memory_order_relaxed);
     return waiters > CROWD_SIZE;
 }
 
@@ -106,8 +107,9 @@ static sem_t *own_wake_sem(struct shmrw_handle *handle)
 struct sleep sleep_prepare(struct shmrw_handle *handle, unsigned wakers)
 {
     const bool asked = handle_state(handle)->futex_reasons;
+    const bool crowd = in_crowd(handle); /* in any case, since convoy.c uses what it finds */
     struct sleep sleep = {.futex = &handle->slot->sleeper};
-    if (wakers & WAKER_RELEASE_1 || !(asked || in_crowd(handle)))
+    if (wakers & WAKER_RELEASE_1 || !(asked || crowd))
         sleep.wake_sem = own_wake_sem(handle);
     sleep.may_be_missed =
         sleep.wake_sem ? asked && wakers & WAKER_KNOWS_FUTEX : wakers & WAKER_RELEASE_1;

@@ -63,6 +63,20 @@ static bool spin(const struct shmrw_handle *handle)
     }
 }
 
+bool wait_spin_for_unit(const struct shmrw_handle *handle)
+{
+    if (!handle->may_spin || !(queue_clear_by_hints(handle) || spin(handle)))
+        return false;
+    for (const int64_t until = clock_now() + SPIN_TIME; clock_now() < until;) {
+        for (int i = 0; i < SPINS_PER_LOOK; i++) {
+            if (segment_amount(handle->segment) > 0)
+                return true;
+            relax_processor();
+        }
+    }
+    return false;
+}
+
 /*
  * A handler that ran between two sleeps would go unnoticed, and no semaphore call takes a signal
  * mask. So an interruptible wait blocks signals throughout, and lets them in where it can tell.

@@ -18,6 +18,9 @@ struct wait {
 /* Whether a handle that has joined the queue may enter at once. It reads every slot. */
 INTERNAL bool wait_is_needless(const struct shmrw_handle *handle);
 
+/* Call after queue_join. Spins briefly; true once a semaphore's waiter is first and has a unit. */
+INTERNAL bool wait_spin_for_unit(const struct shmrw_handle *handle);
+
 /* Call after queue_join. */
 INTERNAL void wait_begin(struct shmrw_handle *handle, struct wait *wait, int64_t timeout);
 

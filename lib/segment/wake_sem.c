@@ -154,7 +154,9 @@ static int remove_wake_sem(const struct segment *segment, uint32_t token)
     char name[WAKE_SEM_NAME_SIZE];
     name_wake_sem(name, segment, token);
     sem_t *wake_sem = NULL;
-    if (safe_to_post(segment, name) && !wake_sem_open(segment, token, &wake_sem))
+    if (safe_to_post(segment, name))
+        wake_sem_open(segment, token, &wake_sem);
+    if (wake_sem)
         sem_post(wake_sem);
     wake_sem_close(wake_sem);
     /* The directory is sticky, so another user's file stays. Nothing will use its name again. */

@@ -38,7 +38,7 @@ static bool store(const struct target *target, const void *value, size_t size)
     return true;
 }
 
-/* In microseconds. With no duration, it times the first store; else those after it. */
+/* In microseconds. With no duration, it times the first store; else those from the third on. */
 static double time_stores(const struct target *target, const void *value, const struct load *load)
 {
     int64_t start = now();
@@ -46,6 +46,8 @@ static double time_stores(const struct target *target, const void *value, const 
         return NAN;
     if (!load->duration)
         return (double)(now() - start) / MICROSECOND;
+    if (!store(target, value, load->bytes))
+        return NAN;
     unsigned stores = 0;
     start = now();
     do {

@@ -1,11 +1,15 @@
 /*
- * When unlock steps aside, and for how long. The library's clock, sleeps and yields are replaced by
- * those below while it runs in this process, so no result depends on the speed of the machine.
+ * When an unlock or a post yields the processor, and for how long. While the library runs in this
+ * process, its clock, sleeps and yields are simulated, so no result depends on the machine's speed.
  */
 #include "actor.h"
 
 #include <dlfcn.h>
+#include <errno.h>
+#include <pthread.h>
 #include <sched.h>
+#include <stdarg.h>
+#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -13,79 +17,85 @@
 
 #define REAL(function) ((__typeof__(&(function)))dlsym(RTLD_NEXT, #function))
 
+#define CROWD 17
+
+/* A lock, or a semaphore with one unit. */
 static shmrw_t *lock;
+static action *acquire = shmrw_wrlock;
+static action *release = shmrw_unlock;
 static struct actor *rival;
 
-static bool pretending;
-static int64_t pretended_now = SECONDS(1);
+static bool simulating;
+static int64_t simulated_now = SECONDS(1);
 static int64_t slept_at;
-static int64_t time_yielded;
-static int64_t time_rested;
+static int64_t yield_takes = MILLISECONDS(1);
+static int yields;
+
+/* The rival unlocks just as this process goes to sleep behind it. */
+static int sleep_behind_rival(void)
+{
+    slept_at = simulated_now;
+    simulating = false;
+    OK(actor_do(rival, release));
+    simulating = true;
+    return 0;
+}
 
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's are reserved */
 
 int clock_gettime(clockid_t clock, struct timespec *time)
 {
-    if (!pretending)
+    if (!simulating)
         return REAL(clock_gettime)(clock, time);
-    pretended_now += MICROSECONDS(1);
-    *time = (struct timespec){pretended_now / SECONDS(1), pretended_now % SECONDS(1)};
+    simulated_now += MICROSECONDS(1);
+    *time = (struct timespec){simulated_now / SECONDS(1), simulated_now % SECONDS(1)};
     return 0;
-}
-
-static void pass_time_aside(int64_t *total, int64_t span)
-{
-    pretending = false;
-    CHECK(!is_holding(getpid()));
-    pretending = true;
-    pretended_now += span;
-    *total += span;
 }
 
 int sched_yield(void)
 {
-    if (pretending)
-        pass_time_aside(&time_yielded, MILLISECONDS(1));
+    if (!simulating)
+        return 0;
+    simulating = false;
+    CHECK(!is_holding(getpid()));
+    simulating = true;
+    simulated_now += yield_takes;
+    yields++;
     return 0;
 }
 
-int nanosleep(const struct timespec *span, struct timespec *left)
+long syscall(long number, ...)
 {
-    if (!pretending)
-        return REAL(nanosleep)(span, left);
-    pass_time_aside(&time_rested, SECONDS(span->tv_sec) + span->tv_nsec);
-    return 0;
-}
-
-/* The rival unlocks just as this process goes to sleep behind it. */
-static int sleep_behind_rival(void)
-{
-    slept_at = pretended_now;
-    pretending = false;
-    OK(actor_do(rival, shmrw_unlock));
-    pretending = true;
-    return 0;
+    long a[6];
+    va_list arguments;
+    va_start(arguments, number);
+    for (size_t i = 0; i < COUNT_OF(a); i++)
+        a[i] = va_arg(arguments, long);
+    va_end(arguments);
+    if (simulating && number == SYS_futex && (int)a[1] == 0)
+        return sleep_behind_rival();
+    return REAL(syscall)(number, a[0], a[1], a[2], a[3], a[4], a[5]);
 }
 
 #ifdef __GLIBC__
 int sem_clockwait(sem_t *wake_sem, clockid_t clock, const struct timespec *until)
 {
-    return pretending ? sleep_behind_rival() : REAL(sem_clockwait)(wake_sem, clock, until);
+    return simulating ? sleep_behind_rival() : REAL(sem_clockwait)(wake_sem, clock, until);
 }
 #else
 int sem_timedwait(sem_t *wake_sem, const struct timespec *until)
 {
-    return pretending ? sleep_behind_rival() : REAL(sem_timedwait)(wake_sem, until);
+    return simulating ? sleep_behind_rival() : REAL(sem_timedwait)(wake_sem, until);
 }
 #endif
 
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
 
-static void pretend(action *call)
+static void simulate(action *call)
 {
-    pretending = true;
+    simulating = true;
     OK(call(lock));
-    pretending = false;
+    simulating = false;
 }
 
 static void begin(int flags)
@@ -94,63 +104,119 @@ static void begin(int flags)
     rival = actor_holding(shmrw_wrlock);
 }
 
-/* Each turn sleeps behind the rival, and leaves it holding again. */
-static void take_turns(int count, int64_t hold, int64_t absence)
+/* These handles have lately tried to lock, so they count as a crowd. */
+static void add_crowd(void)
 {
-    for (int i = 0; i < count; i++) {
-        pretend(shmrw_wrlock);
-        actor_queue(rival, shmrw_wrlock);
-        pretended_now += hold;
-        pretend(shmrw_unlock);
-        OK(actor_result(rival));
-        pretended_now += absence;
+    for (int i = 0; i < CROWD; i++) {
+        shmrw_t *other = open_lock(0, NULL);
+        simulating = true;
+        EXPECT(shmrw_trywrlock(other), EBUSY);
+        simulating = false;
     }
 }
 
-static void expect_time_aside(int64_t yielded, int64_t rested)
+/* Each acquisition sleeps behind the rival, which then queues and holds again. */
+static void contend(int count, int64_t hold, int64_t absence)
 {
-    EQUAL(time_yielded, yielded);
-    EQUAL(time_rested, rested);
-    time_yielded = time_rested = 0;
+    for (int i = 0; i < count; i++) {
+        simulate(acquire);
+        actor_queue(rival, acquire);
+        actor_stop(rival); /* so that it stays in the queue throughout the release */
+        simulated_now += hold;
+        simulate(release);
+        actor_continue(rival);
+        OK(actor_result(rival));
+        simulated_now += absence;
+    }
 }
 
-static void brisk(void)
+static void expect_yields(int count)
+{
+    EQUAL(yields, count);
+    yields = 0;
+}
+
+static void backs_off_for_10_ms(void)
+{
+    contend(2, 0, 0);
+    expect_yields(0);
+    contend(1, 0, 0);
+    expect_yields(10);
+
+    contend(1, MILLISECONDS(2), 0);
+    expect_yields(0);
+}
+
+static void tight_loop(void)
 {
     begin(0);
-    take_turns(2, 0, 0);
-    expect_time_aside(0, 0);
-    take_turns(1, 0, 0);
-    expect_time_aside(MILLISECONDS(10), 0);
-
-    take_turns(1, MILLISECONDS(2), 0);
-    expect_time_aside(0, 0);
+    backs_off_for_10_ms();
 }
 
 static void queue_is_clear(void)
 {
     begin(0);
-    take_turns(2, 0, 0);
-    pretend(shmrw_wrlock);
-    pretend(shmrw_unlock);
-    expect_time_aside(0, 0);
+    contend(2, 0, 0);
+    simulate(shmrw_wrlock);
+    simulate(shmrw_unlock);
+    expect_yields(0);
 }
 
-static void huge_crowd(void)
+static void crowd(void)
 {
     begin(0);
-    take_turns(2, 0, 0);
-    pretend(shmrw_wrlock);
-    for (int i = 0; i < 102; i++)
-        actor_waiting(shmrw_wrlock);
-    pretend(shmrw_unlock);
-    expect_time_aside(0, MILLISECONDS(100));
+    add_crowd();
+    contend(1, 0, 0);
+    expect_yields(0);
+    contend(1, 0, 0);
+    expect_yields(100);
+}
+
+/* After one contended acquisition, the lock is this process's alone. */
+static void lock_alone(int count, int64_t absence)
+{
+    for (int i = 0; i <= count; i++) {
+        simulate(shmrw_wrlock);
+        simulate(shmrw_unlock);
+        simulated_now += absence;
+    }
+}
+
+/* At 5 microseconds each, every 64th unlock is due to yield. */
+static void pacing(void)
+{
+    begin(0);
+    add_crowd();
+    lock_alone(64 * 20, MICROSECONDS(5));
+    expect_yields(20);
+
+    yield_takes = 0;
+    lock_alone(64 * 20, MICROSECONDS(5));
+    expect_yields(8);
+}
+
+static void no_pacing_without_a_crowd(void)
+{
+    begin(0);
+    lock_alone(64 * 20, MICROSECONDS(5));
+    expect_yields(0);
+}
+
+static void no_pacing_in_a_slow_loop(void)
+{
+    begin(0);
+    add_crowd();
+    lock_alone(64 * 20, MICROSECONDS(50));
+    expect_yields(0);
 }
 
 static void exempt(int flags, int64_t hold, int64_t absence)
 {
     begin(flags);
-    take_turns(6, hold, absence);
-    expect_time_aside(0, 0);
+    contend(6, hold, absence);
+    add_crowd();
+    contend(6, hold, absence);
+    expect_yields(0);
 }
 
 static void long_holds(void)
@@ -166,6 +232,69 @@ static void long_absences(void)
 static void turned_off(void)
 {
     exempt(SHMRW_NOYIELD, 0, 0);
+    lock_alone(64 * 20, MICROSECONDS(5));
+    expect_yields(0);
+}
+
+static int take_unit(shmrw_t *sem)
+{
+    return shmrw_sem_wait((shmrw_sem_t *)sem);
+}
+
+static int post_unit(shmrw_t *sem)
+{
+    return shmrw_sem_post((shmrw_sem_t *)sem);
+}
+
+static void begin_semaphore(int flags)
+{
+    shmrw_sem_t *sem = NULL;
+    OK(shmrw_sem_open(&sem, lock_name(), create_flags() | flags, 1, NULL));
+    lock = (shmrw_t *)sem;
+    acquire = take_unit;
+    release = post_unit;
+    rival = actor_fork(lock);
+    OK(actor_do(rival, take_unit));
+}
+
+static void semaphore_tight_loop(void)
+{
+    begin_semaphore(0);
+    backs_off_for_10_ms();
+}
+
+static void semaphore_with_threads(void)
+{
+    begin_semaphore(SHMRW_THREADS);
+    backs_off_for_10_ms();
+}
+
+static void semaphore_turned_off(void)
+{
+    begin_semaphore(SHMRW_NOYIELD);
+    contend(6, 0, 0);
+    expect_yields(0);
+}
+
+static void *post_in_thread(void *sem)
+{
+    OK(post_unit(sem));
+    return NULL;
+}
+
+static void semaphore_posted_by_another_thread(void)
+{
+    begin_semaphore(0);
+    contend(2, 0, 0);
+    simulate(take_unit);
+    actor_queue(rival, take_unit);
+    actor_stop(rival);
+    pthread_t thread;
+    simulating = true;
+    OK(pthread_create(&thread, NULL, post_in_thread, lock));
+    OK(pthread_join(thread, NULL));
+    simulating = false;
+    expect_yields(0);
 }
 
 static void one_core(void)
@@ -175,16 +304,27 @@ static void one_core(void)
     CPU_SET((size_t)sched_getcpu(), &one);
     CHECK(sched_setaffinity(0, sizeof one, &one) == 0);
     begin(0);
-    const int64_t called_at = pretended_now;
-    pretend(shmrw_wrlock);
+    const int64_t called_at = simulated_now;
+    simulate(shmrw_wrlock);
     CHECK(slept_at > called_at && slept_at - called_at < MICROSECONDS(10));
 }
 
 int main(int argc, char **argv)
 {
     const struct scenario scenarios[] = {
-        SCENARIO(brisk),      SCENARIO(queue_is_clear), SCENARIO(huge_crowd),
-        SCENARIO(long_holds), SCENARIO(long_absences),  SCENARIO(turned_off),
+        SCENARIO(tight_loop),
+        SCENARIO(queue_is_clear),
+        SCENARIO(crowd),
+        SCENARIO(pacing),
+        SCENARIO(no_pacing_without_a_crowd),
+        SCENARIO(no_pacing_in_a_slow_loop),
+        SCENARIO(long_holds),
+        SCENARIO(long_absences),
+        SCENARIO(turned_off),
+        SCENARIO(semaphore_tight_loop),
+        SCENARIO(semaphore_with_threads),
+        SCENARIO(semaphore_turned_off),
+        SCENARIO(semaphore_posted_by_another_thread),
         SCENARIO(one_core),
     };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
