@@ -8,7 +8,7 @@
 
 FAST_PATH bool acquire_join(struct shmrw_handle *handle, struct lock_request request)
 {
-    if (!request.reader_limit) {
+    if (USUALLY(!request.reader_limit)) {
         queue_join(handle, request.access == ACCESS_READ);
         return queue_clear_by_hints(handle);
     }
@@ -19,7 +19,7 @@ FAST_PATH bool acquire_join(struct shmrw_handle *handle, struct lock_request req
 
 FAST_PATH int acquire_enter(struct shmrw_handle *handle, enum access access)
 {
-    if (segment_removed(handle->segment)) {
+    if (RARELY(segment_removed(handle->segment))) {
         queue_give_up(handle);
         return EIDRM;
     }

@@ -151,7 +151,7 @@ FAST_PATH void queue_join(struct shmrw_handle *handle, bool reader)
         publish_quietly(handle, make_word(last + 1, false, STAGE_ARRIVING));
         word = make_word(++state->last_ticket, false, STAGE_ARRIVING);
     }
-    if (word != handle->word)
+    if (RARELY(word != handle->word))
         move_back(handle, word);
 }
 
@@ -190,7 +190,7 @@ FAST_PATH bool queue_clear_by_hints(const struct shmrw_handle *handle)
 {
     const uint64_t ticket = word_ticket(handle->word);
     const uint64_t served = handle_state(handle)->served;
-    if (handle->word & WORD_READER)
+    if (USUALLY(handle->word & WORD_READER))
         return served >= ticket;
     return served + 1 >= ticket && !listed_reader_blocks(handle);
 }
@@ -287,8 +287,8 @@ FAST_PATH void queue_enter(struct shmrw_handle *handle, uint64_t flags)
 
     struct state *state = handle_state(handle);
     const uint64_t ticket = word_ticket(word);
-    if (word & WORD_READER) {
-        if (state->served < ticket)
+    if (USUALLY(word & WORD_READER)) {
+        if (RARELY(state->served < ticket))
             note_served(state, ticket);
     } else if (ticket % PRUNE_INTERVAL == 0) {
         prune_readers(handle);
@@ -346,7 +346,7 @@ static inline bool leave_unawaited(struct shmrw_handle *handle, uint64_t ticket)
 FAST_PATH void queue_leave(struct shmrw_handle *handle)
 {
     const uint64_t word = handle->word;
-    if (word & WORD_READER && leave_unawaited(handle, word_ticket(word)))
+    if (USUALLY(word & WORD_READER && leave_unawaited(handle, word_ticket(word))))
         return;
     /* The word goes first, or a kill in between would leave a dead writer that others walk past. */
     publish(handle, 0);
