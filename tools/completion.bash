@@ -1,6 +1,6 @@
 # shellcheck shell=bash
-# Bash completion for shmrw, shmrw-reader, shmrw-writer and shmrw-replay. It works without the
-# bash-completion package, and with it also completes the arguments of a command under a lock.
+# Bash completion for shmrw and the shmrw-* tools. It works without the bash-completion package,
+# and with it also completes the arguments of a command under a lock.
 #
 # A lock's name may hold any bytes, and COMP_WORDS is cut at "=", ":" and "@". So the line is split
 # here instead. Each reply is what has been typed, plus the rest of the match in the same quoting.
@@ -102,7 +102,7 @@ _shmrw_values() {
 # and `dashes` set after a "--". If the cursor is in an option's value, completes it and fails.
 _shmrw_skip_options() {
     local last=$((${#words[@]} - 1))
-    local valued='^(-n*[wEj]|--(jobs|wait|timeout|conflict-exit-code|slots|mode|group|capacity|algorithm|flood|svg))$'
+    local valued='^(-[nsxeuoF]*[wEj]|--(jobs|wait|timeout|conflict-exit-code|slots|mode|group|capacity|algorithm|flood|svg))$'
     for ((at = $1; at < last; at++)); do
         if [[ ${words[at]} == -- ]]; then
             dashes=1 at=$((at + 1))
@@ -154,6 +154,21 @@ _shmrw_locker() {
     fi
 }
 
+_shmrw_flock() {
+    local last=$((${#words[@]} - 1))
+    _shmrw_skip_options 1 || return 0
+    if ((at == last)) && [[ $current == -* && -z $dashes ]]; then
+        _shmrw_offer --shared --exclusive --unlock --nonblock --wait --timeout \
+            --conflict-exit-code --close --no-fork --verbose --help --version
+    elif ((at == last)); then
+        compopt -o default 2>/dev/null
+    elif ((at + 1 == last)) && [[ $current == -* ]]; then
+        _shmrw_offer -c --command
+    elif [[ ${words[at + 1]} != -* ]]; then
+        _shmrw_command $((at + 1))
+    fi
+}
+
 _shmrw_admin() {
     local options=()
     if ((${#words[@]} == 2)); then
@@ -171,6 +186,8 @@ _shmrw_admin() {
     esac
     if [[ ${words[1]} =~ ^(list|ls)$ || ($current == -* && -z $dashes) ]]; then
         _shmrw_offer "${options[@]}" --help
+    elif [[ ${words[1]} == status && $current == ?*/* ]]; then
+        compopt -o default 2>/dev/null
     elif [[ ${words[1]} =~ ^(status|remove|rm|prune)$ ]]; then
         _shmrw_names
     fi
@@ -190,10 +207,11 @@ _shmrw() {
     case ${1##*/} in
     shmrw-reader) _shmrw_locker --force --follow --jobs -z ;;
     shmrw-writer) _shmrw_locker --update --repair --no-mark ;;
+    shmrw-flock) _shmrw_flock ;;
     shmrw-replay) _shmrw_replay ;;
     *) _shmrw_admin ;;
     esac
     return 0
 }
 
-complete -F _shmrw shmrw shmrw-reader shmrw-writer shmrw-replay
+complete -F _shmrw shmrw shmrw-reader shmrw-writer shmrw-flock shmrw-replay

@@ -19,6 +19,7 @@ $1
 source "$ROOT/tools/completion.bash"
 shmrw() { printf '%s\0' "\${@: -1}" >>entered; }
 shmrw-writer() { shmrw "\$@"; }
+shmrw-flock() { shmrw "\$@"; }
 PS1='ready> ' HISTFILE=/dev/null
 END
     on_terminal env LC_ALL=C.UTF-8 INPUTRC=/dev/null TERM=dumb bash --rcfile rc -i
@@ -60,6 +61,9 @@ offers "shmrw-writer -nw 5 --mode 0660 ${LOCK}t" "${LOCK}two"
 offers 'shmrw-writer name -' '-c --command -- -'
 offers 'shmrw-writer name kill-stor' kill-stores
 offers 'shmrw-reader name -- kill-stor' kill-stores
+offers 'shmrw-flock -s --n' '--nonblock --no-fork'
+offers 'shmrw-flock -sw 5 file -' '-c --command'
+offers 'shmrw-flock file kill-stor' kill-stores
 offers 'shmrw-replay --b' --batches
 offers 'shmrw-replay --algorithm ' 'shmrw turnstile counters readers-first writers-first'
 offers 'shmrw-replay --batches --flood=w' writers
@@ -84,6 +88,15 @@ END
     press "shmrw-writer ${LOCK}g"$'\t2\t\n'
     entered "${expected[@]}" "${names[0]}" "${names[7]}"
     [[ ! -e ran ]]
+}
+
+# bats test_tags=once:sysv
+@test "the file of shmrw-flock and of shmrw status is completed" {
+    : >job.lock
+    start_shell ''
+    press $'shmrw-flock -s job.l\t\n'
+    press $'shmrw status ./job.l\t\n'
+    entered job.lock ./job.lock
 }
 
 # bats test_tags=once

@@ -184,6 +184,28 @@ passes_a_waiting_writer() {
     admits w
 }
 
+# bats test_tags=once
+@test "flock: shmrw status lists the living waiters of a file, in order" {
+    need_command jq
+    holder a shmrw-flock -s f
+    same "$(shmrw status ./f)" 'Nobody waits for this file with shmrw-flock.'
+    waiter b shmrw-flock f
+    local writer=$!
+    waiter c shmrw-flock -s f
+    local reader=$!
+    waiter v shmrw-flock f
+    kill -KILL "$!"
+    ends 137 "$!"
+    stop "$reader"
+    contains "$(shmrw status "$PWD/f")" "PID*$writer *write *waiting*$reader *read *waiting*stopped"
+    same "$(shmrw status --json ./f | jq -c '[.file, (.queue[] | [.pid, .mode, .stopped])]')" \
+        "[\"./f\",[$writer,\"write\",false],[$reader,\"read\",true]]"
+    refuses 64 'not a path' shmrw status ./missing
+    kill -CONT "$reader"
+    admits a b c
+    no_entries f
+}
+
 # bats test_tags=once:sysv
 @test "flock: it and flock(1) exclude one another" {
     need_command flock

@@ -42,6 +42,7 @@ writer_counts() {
         exits 1 shmrw-flock -sn dir/f true
     else
         refuses 0 'no order of arrival with a waiter of user' shmrw-flock --verbose -sn dir/f true
+        contains "$(shmrw status dir/f)" "$writer *ignored"
     fi
     release a
     wait "$writer"

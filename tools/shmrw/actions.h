@@ -12,7 +12,7 @@ struct settings {
     bool dry_run;
 };
 
-/* These take one name, which has been checked. */
+/* These take one name, which has been checked. show_status also takes the path of a file. */
 int create_lock(const char *name, const struct settings *settings);
 int remove_lock(const char *name, const struct settings *settings);
 int show_status(const char *name, const struct settings *settings);

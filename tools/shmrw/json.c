@@ -14,8 +14,7 @@ static const char *truth(unsigned flag)
     return flag ? "true" : "false";
 }
 
-/* False if it had to replace a byte that is not UTF-8. */
-static bool put_string(const char *text)
+bool json_string(const char *text)
 {
     bool exact = true;
     printf("\"");
@@ -36,7 +35,7 @@ static bool put_string(const char *text)
 static void put_name(const char *name)
 {
     printf("\"name\":");
-    if (put_string(name))
+    if (json_string(name))
         return;
     printf(",\"name_hex\":\"");
     for (; *name; name++)
@@ -47,7 +46,7 @@ static void put_name(const char *name)
 static void put_process(const struct shmrw_participant *process)
 {
     printf("\"pid\":%d,\"command\":", (int)process->pid);
-    put_string(process->command);
+    json_string(process->command);
     printf(",\"other_namespace\":%s", truth(process->flags & SHMRW_IS_OTHER_NS));
 }
 
@@ -70,7 +69,7 @@ static void put_member(const struct shmrw_tool_member *member, const struct job 
     put_seconds("held", member->held_ns);
     printf(",\"job\":");
     if (*job->text)
-        put_string(job->text);
+        json_string(job->text);
     else
         printf("null");
 }
@@ -103,7 +102,7 @@ static void put_deadlock(const struct deadlock *deadlock)
     }
     for (size_t i = 0; i < deadlock->name_count; i++) {
         printf("%s", i > 0 ? "," : "[");
-        put_string(deadlock->names[i]);
+        json_string(deadlock->names[i]);
     }
     printf("]");
 }
@@ -145,6 +144,6 @@ void json_unreadable(const char *name, const char *reason)
     printf("{");
     put_name(name);
     printf(",\"error\":");
-    put_string(reason);
+    json_string(reason);
     printf(",\"queue\":[],\"idle\":[],\"deadlock\":null}");
 }

@@ -5,6 +5,9 @@
 #include "locks.h"
 #include "pid_map.h"
 
+/* Prints it in quotes. Returns false if it had to replace a byte that is not UTF-8. */
+bool json_string(const char *text);
+
 void json_lock(const struct lock *lock, struct pid_map *pids);
 
 /* For a name whose object cannot be read. */

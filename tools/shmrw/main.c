@@ -2,6 +2,7 @@
 #include "../common/message.h"
 #include "../common/name.h"
 #include "actions.h"
+#include "file_status.h"
 
 #include <getopt.h>
 #include <limits.h>
@@ -13,12 +14,13 @@ const char tool_name[] = "shmrw";
 static const char help[] =
     "Usage: shmrw create [OPTION...] NAME...\n"
     "       shmrw list|ls [--json]\n"
-    "       shmrw status [--json] [--watch] NAME\n"
+    "       shmrw status [--json] [--watch] NAME|./FILE\n"
     "       shmrw remove|rm [-f] NAME...\n"
     "       shmrw prune [--dry-run] PATTERN...\n"
     "Create locks; list, inspect or remove locks and semaphores. list and status show\n"
     "which job holds a lock and for how long, who waits, and any deadlock. prune\n"
-    "removes the matching locks that are unused, empty and unmarked.\n"
+    "removes the matching locks that are unused, empty and unmarked. Given a path,\n"
+    "status shows who waits for that file with shmrw-flock.\n"
     "\n"
     "      --json             print JSON\n"
     "      --watch            keep showing the status until interrupted\n"
@@ -108,7 +110,8 @@ static int run_on_each(const struct action *action, char **names, const struct s
 {
     int first_failure = 0;
     for (; *names; names++) {
-        const char *name = name_check(*names);
+        const bool file = action->run_on_name == show_status && is_file_operand(*names);
+        const char *name = file ? *names : name_check(*names);
         const int status = name ? action->run_on_name(name, settings) : STATUS_USAGE;
         if (!first_failure)
             first_failure = status;

@@ -1,6 +1,7 @@
 #include "../common/failure.h"
 #include "actions.h"
 #include "deadlock.h"
+#include "file_status.h"
 #include "json.h"
 #include "os/clock.h"
 #include "status_tables.h"
@@ -27,18 +28,35 @@ static unsigned rows_on_screen(void)
     return window.ws_row > OTHER_LINES ? (unsigned)window.ws_row - OTHER_LINES : 1;
 }
 
+static bool redraws(const struct settings *settings)
+{
+    return settings->watch && !settings->json && isatty(STDOUT_FILENO);
+}
+
+/* Returns how many rows of processes may be printed. */
+static unsigned begin_report(const struct settings *settings)
+{
+    if (!redraws(settings))
+        return UINT_MAX;
+    (void)fputs(CLEAR_SCREEN, stdout);
+    return rows_on_screen();
+}
+
+static void end_report(const struct settings *settings)
+{
+    if (settings->json || (settings->watch && !redraws(settings)))
+        putchar('\n');
+}
+
 static void print_lock(const struct lock *lock, const struct settings *settings)
 {
-    const bool redraw = settings->watch && !settings->json && isatty(STDOUT_FILENO);
     struct pid_map pids = {0};
-    if (redraw)
-        (void)fputs(CLEAR_SCREEN, stdout);
+    const unsigned most_rows = begin_report(settings);
     if (settings->json)
         json_lock(lock, &pids);
     else
-        print_status_tables(lock, &pids, redraw ? rows_on_screen() : UINT_MAX);
-    if (settings->json || (settings->watch && !redraw))
-        putchar('\n');
+        print_status_tables(lock, &pids, most_rows);
+    end_report(settings);
     pid_map_free(&pids);
 }
 
@@ -64,7 +82,7 @@ static struct lock *read_with_others(struct locks *locks, const char *name,
     return found;
 }
 
-static int show_once(const char *name, const struct settings *settings)
+static int show_lock(const char *name, const struct settings *settings)
 {
     struct shmrw_tool_status status;
     const int error = shmrw_tool_status(&status, name);
@@ -79,13 +97,22 @@ static int show_once(const char *name, const struct settings *settings)
     return 0;
 }
 
+static int show_file(const char *path, const struct settings *settings)
+{
+    const int status = print_file_status(path, settings->json, begin_report(settings));
+    if (!status)
+        end_report(settings);
+    return status;
+}
+
 int show_status(const char *name, const struct settings *settings)
 {
     /* A screenful in one write does not flicker. */
     static char buffer[16 * 1024];
     (void)setvbuf(stdout, buffer, _IOFBF, sizeof buffer);
     for (;;) {
-        const int status = show_once(name, settings);
+        const int status =
+            strchr(name, '/') ? show_file(name, settings) : show_lock(name, settings);
         if (status || !settings->watch || fflush(stdout) != 0)
             return status;
         clock_pause(WATCH_INTERVAL);
