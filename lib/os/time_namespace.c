@@ -8,8 +8,8 @@
 
 bool time_namespaces_absent(void)
 {
-    return access("/proc/self/ns/time", F_OK) != 0 && errno == ENOENT &&
-           access("/proc/self/ns", F_OK) == 0;
+    return !proc_namespace(PROC_SELF, "ns/time") && errno == ENOENT &&
+           proc_namespace(PROC_SELF, "ns/pid");
 }
 
 /* The file, "monotonic SECONDS NANOSECONDS", is about the namespace of the process's children. */
