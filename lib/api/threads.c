@@ -7,6 +7,7 @@
 
 struct thread_record {
     uint64_t generation; /* of the process; after a fork the list is the parent's, and void */
+    uint64_t trusted;    /* the same, or 0 where each call must ask the kernel about forks */
     const _Atomic uint64_t *process_generation;
     struct pool_member *members;
     unsigned hint;
@@ -31,6 +32,7 @@ static _Atomic bool has_thread_end_key;
 static void end_thread(void *argument)
 {
     struct thread_record *thread = argument;
+    process_notice_fork();
     const bool holding = thread->members && thread->generation == *thread->process_generation;
     /* The program's own destructors may still unlock, so let one round of them go first. */
     if (holding && !thread->ending && pthread_setspecific(thread_end_key, thread) == 0) {
@@ -71,15 +73,25 @@ SLOW_PATH static int register_thread(struct thread_record *thread)
         error = create_thread_end_key();
     if (!error)
         error = pthread_setspecific(thread_end_key, thread);
-    if (!error)
-        *thread = (struct thread_record){*generation, .process_generation = generation};
-    return error;
+    if (error)
+        return error;
+    const uint64_t trusted = process_generation_is_reliable() ? *generation : 0;
+    *thread = (struct thread_record){*generation, trusted, .process_generation = generation};
+    return 0;
+}
+
+SLOW_PATH static bool is_registered_after_check(const struct thread_record *thread)
+{
+    process_notice_fork();
+    return thread->generation != 0 && thread->generation == *thread->process_generation;
 }
 
 static inline bool is_registered(const struct thread_record *thread,
                                  const struct shmrw_handle *front)
 {
-    return thread->generation != 0 && thread->generation == *front->process_generation;
+    const uint64_t trusted = thread->trusted;
+    return USUALLY(trusted != 0 && trusted == *front->process_generation) ||
+           is_registered_after_check(thread);
 }
 
 static inline struct pool_member *find_member(const struct thread_record *thread,

@@ -82,10 +82,10 @@ static int meddle_with_copy(void *lock)
 }
 
 /* As after _Fork, which musl and older glibc lack. */
-void fork_without_handlers(void)
+static void clone_while_holding(int flags)
 {
     static _Alignas(16) char stack[256 * 1024];
-    shmrw_t *lock = open_lock(0, NULL);
+    shmrw_t *lock = open_lock(flags, NULL);
     OK(shmrw_wrlock(lock));
     const pid_t child = clone(meddle_with_copy, stack + sizeof stack, SIGCHLD, lock);
     CHECK(child > 0);
@@ -93,6 +93,12 @@ void fork_without_handlers(void)
     EXPECT(actor_do(actor_start(0), shmrw_tryrdlock), EBUSY);
     OK(shmrw_unlock(lock));
     OK(shmrw_close(lock));
+}
+
+void fork_without_handlers(void)
+{
+    clone_while_holding(0);
+    clone_while_holding(SHMRW_THREADS);
 }
 
 static char *const sleeper[] = {"sleep", "60", NULL};
