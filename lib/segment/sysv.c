@@ -48,7 +48,8 @@ static int find_by_key(const struct sysv *sysv, struct found *found)
 /* Whether the segment is as sysv_build's shmget left it, and has never been attached. */
 static bool is_fresh(const struct sysv *sysv, const struct found *found)
 {
-    return found->status.shm_atime == 0 &&
+    /* Only the low half: for a 32-bit program, qemu-user leaves the high half unset. */
+    return (uint32_t)found->status.shm_atime == 0 &&
            (found->status.shm_perm.mode & 0777) == sysv->ownership.mode;
 }
 
