@@ -251,6 +251,7 @@ static void process_is_left_as_it_was(void)
     struct sigaction before[NSIG] = {0};
     for (int number = 1; number < NSIG; number++)
         sigaction(number, NULL, &before[number]);
+    const size_t threads = count_threads(); /* an emulator has one of its own */
     struct tour tour = prepare_tour();
     take_tour(&tour);
     for (int number = 1; number < NSIG; number++) {
@@ -258,7 +259,7 @@ static void process_is_left_as_it_was(void)
         sigaction(number, NULL, &after);
         CHECK(after.sa_handler == before[number].sa_handler);
     }
-    EQUAL(count_threads(), 1);
+    EQUAL(count_threads(), threads);
 }
 
 int main(int argc, char **argv)

@@ -93,24 +93,22 @@ int sem_timedwait(sem_t *sem, const struct timespec *abstime)
 }
 #endif
 
-/* The library makes only futex calls this way. A wait has a timeout, which this may take away. */
+/* A futex wait has a timeout, which this may take away. The library passes four arguments at most.
+ */
 long syscall(long sysno, ...)
 {
+    long given[4];
     va_list list;
     va_start(list, sysno);
-    void *word = va_arg(list, void *);
-    const int operation = va_arg(list, int);
-    const unsigned value = va_arg(list, unsigned);
-    const bool waits = operation == 0;
-    const void *timeout = waits ? va_arg(list, void *) : NULL;
+    for (size_t i = 0; i < COUNT_OF(given); i++)
+        given[i] = va_arg(list, long);
     va_end(list);
-    EQUAL(sysno, SYS_futex);
     long (*call)(long, ...) = NULL;
     *(void **)&call = dlsym(RTLD_NEXT, "syscall");
-    if (!waits || !watch->no_limits)
-        return call(sysno, word, operation, value, timeout);
+    if (sysno != SYS_futex || (int)given[1] != 0 || !watch->no_limits)
+        return call(sysno, given[0], given[1], given[2], given[3]);
     own_record()->endless = true;
-    const long result = call(sysno, word, operation, value, NULL);
+    const long result = call(sysno, given[0], given[1], given[2], NULL);
     own_record()->endless = false;
     return result;
 }

@@ -88,3 +88,8 @@ need_namespaces() {
 not_sanitized() {
     [[ ${CFLAGS-} != *-fsanitize* ]] || skip "under a sanitizer, $1"
 }
+
+# The same for an emulator: see .ci/emulated.
+not_emulated() {
+    [[ -z ${EMULATOR-} ]] || skip "under $EMULATOR, $1"
+}

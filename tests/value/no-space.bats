@@ -14,10 +14,12 @@ setup() {
 }
 
 @test "a store with no room gives ENOSPC and keeps the old value" {
+    not_emulated "MADV_REMOVE gives no memory back"
     no-space store_keeps_the_old_value
 }
 
 # bats test_tags=once
 @test "if release 1 gives back the memory that stores have kept, the next gives ENOSPC, not SIGBUS" {
+    not_emulated "MADV_REMOVE gives no memory back"
     no-space kept_memory_is_taken_away
 }

@@ -17,15 +17,18 @@ load ../support/scenarios
 }
 
 @test "capacity costs memory only as it is used" {
+    not_emulated "MADV_REMOVE gives no memory back"
     storing memory_is_taken_as_used
 }
 
 # bats test_tags=once
 @test "memory that repeated stores have kept is given back once they stop, or shrink" {
+    not_emulated "MADV_REMOVE gives no memory back"
     scenarios storing second_copy_goes_when_stores_stop smaller_stores_keep_nothing_large
 }
 
 @test "memory that repeated stores have kept is given back when their handle is closed" {
+    not_emulated "MADV_REMOVE gives no memory back"
     storing second_copy_goes_at_close
 }
 
@@ -34,5 +37,6 @@ load ../support/scenarios
 }
 
 @test "a death anywhere in a large store leaves a whole value and no mark" {
+    not_emulated "MADV_REMOVE gives no memory back"
     scenarios storing crash_in_either_copy kills_during_large_stores
 }

@@ -159,7 +159,7 @@ void driver_run(struct totals *shared_totals, const struct plan *own_plan)
     generator = plan->seed;
     stop_request = shared_memory(sizeof *stop_request);
     *stop_request = STOP_NOT_REQUESTED;
-    CHECK(prctl(PR_SET_CHILD_SUBREAPER, 1) == 0);
+    workers_may_fork = prctl(PR_SET_CHILD_SUBREAPER, 1) == 0;
     referee_start();
     referee_join(2 * WORKERS);
     const struct shmrw_options options = {SLOTS, .data_size = STAMP_SHORTEST,

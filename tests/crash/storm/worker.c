@@ -14,6 +14,8 @@
 #define LONGEST_STOP_DELAY      50000
 #define LONGEST_INTERRUPT_DELAY 300000
 
+bool workers_may_fork;
+
 static shmrw_t *lock;
 static unsigned own_id;
 
@@ -179,7 +181,7 @@ void work(shmrw_t *inherited, unsigned id, uint64_t seed, atomic_int *stop_reque
         if (one_in(calls_between_rests))
             sleep_for(any_below((unsigned)MILLISECONDS(6)));
         const int64_t start = now();
-        if (one_in(500))
+        if (workers_may_fork && one_in(500))
             work_beside_child();
         else if (has_new_calls && one_in(150))
             work_beside_thread();

@@ -19,6 +19,9 @@
  */
 enum { STOP_REQUESTED = -1, STOP_NOT_REQUESTED = -2 };
 
+/* False if the driver cannot reap a killed worker's child, as under qemu-user. */
+extern bool workers_may_fork;
+
 /* It may use the handle that it inherits, unless that is NULL, or open its own. */
 __attribute__((noreturn)) void work(shmrw_t *inherited, unsigned id, uint64_t seed,
                                     atomic_int *stop_request);
