@@ -38,11 +38,20 @@ void shmrw_tool_mark(shmrw_t *lock, pid_t pid, const char *command)
     value_mark(lock->segment, &writer);
 }
 
+static bool has_no_name(const struct lockfile *lockfile)
+{
+    struct stat file;
+    return fstat(lockfile->fd, &file) == 0 && file.st_nlink == 0;
+}
+
 bool shmrw_tool_is_deleted(shmrw_t *lock)
 {
-    /* In this order, since shmrw_unlink sets the phase before it removes the name. */
-    return lockfile_check_name(&lock->segment->lockfile) == EIDRM &&
-           !segment_removed(lock->segment);
+    /* The name gives no answer if it now leads to a file that the caller may not open. */
+    struct lockfile *lockfile = &lock->segment->lockfile;
+    const int error = lockfile_check_name(lockfile);
+    const bool gone = error == EIDRM || (error && has_no_name(lockfile));
+    /* Only now, since shmrw_unlink sets the phase before it removes the name. */
+    return gone && !segment_removed(lock->segment);
 }
 
 void shmrw_tool_close_deleted(shmrw_t *lock)
@@ -51,8 +60,7 @@ void shmrw_tool_close_deleted(shmrw_t *lock)
     shmrw_unlock(lock);
     slot_release(lock);
     /* A file that was only renamed is still a lock. */
-    struct stat file;
-    if (fstat(segment->lockfile.fd, &file) == 0 && file.st_nlink == 0 &&
+    if (has_no_name(&segment->lockfile) &&
         lockfile_test_bytes(&segment->lockfile, BYTE_SLOTS, segment->identity.slots) == 0)
         remove_parts(segment);
     shmrw_close(lock);

@@ -32,6 +32,10 @@ is_queued() {
     in_queue "$1" '(holding|waiting)'
 }
 
+one_slot_is_used() {
+    shmrw status --json "$LOCK" | grep -q '"slots_used":1,'
+}
+
 delete_file() {
     rm "/dev/shm/shmrw.$LOCK"
 }
@@ -127,7 +131,7 @@ delete_file() {
     hold writer first
     local pid pids=()
     for _ in {1..300}; do
-        shmrw-writer --verbose "$LOCK" echo >>ran 2>>log 3>&- &
+        start shmrw-writer --verbose "$LOCK" echo >>ran 2>>log
         pids+=("$!")
     done
     await grep -q 'waiting for one' log
@@ -141,12 +145,8 @@ delete_file() {
 # bats test_tags=once:sysv
 @test "a store gives up the last slot to the tool that makes its input" {
     writer --slots 1 "$LOCK" - <<<old
-    { await contains_idle_store && reader -w 20 "$LOCK" && echo new; } | writer "$LOCK" -
+    { await one_slot_is_used && reader -w 20 "$LOCK" && echo new; } | writer "$LOCK" -
     value_is $'old\nnew'
-}
-
-contains_idle_store() {
-    shmrw status --json "$LOCK" | grep -q '"slots_used": *1'
 }
 
 @test "waiters of any form move from a deleted lock to its successor, and say so" {
@@ -200,6 +200,24 @@ contains_idle_store() {
     ends 65 "$!"
     contains "$(<store.log)" 'capacity of 2 bytes'
     value_is x
+}
+
+# bats test_tags=once
+@test "a waiter does not go on with a deleted lock if it may not open the successor" {
+    need_root
+    hold writer old --mode 0666 2>old.log
+    start as_nobody shmrw-writer "$LOCK" echo ran >out 2>log
+    local waiter=$!
+    await in_queue '[0-9]+' waiting
+    local id
+    id=$(lockfile_id "/dev/shm/shmrw.$LOCK")
+    delete_file
+    writer "$LOCK" true
+    release old
+    ends 77 "$waiter"
+    [[ ! -s out ]]
+    # The last to leave may have had no right to remove these.
+    rm -f /dev/shm/*shmrw-"$id"-*
 }
 
 @test "an update whose lock is deleted while its command runs gives 66" {
