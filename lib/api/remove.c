@@ -118,7 +118,7 @@ static int remove_exclusively(struct segment *segment, enum removal removal)
         sleep_wake_futexes(segment);
     if (!error)
         error = remove_parts_found(segment, removal == REMOVE_IF_UNNEEDED && segment->shared);
-    if (!error && shm_unlink(segment->lockfile.object) != 0)
+    if (!error && shm_file_unlink(segment->lockfile.object) != 0)
         error = last_error();
     return error;
 }

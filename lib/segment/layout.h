@@ -135,7 +135,7 @@ struct slot {
     _Atomic int64_t since;           /* when its owner began to wait, by the monotonic clock */
     _Atomic uint32_t waited_ms;      /* how long it waited, if the word says WORD_WAITED */
     _Atomic uint32_t sem_token; /* random part of its semaphore's name; 0 before the first sleep */
-    _Atomic uint32_t share_token; /* random, if a tool has lent the hold to a command */
+    _Atomic uint32_t share_token; /* random, if a tool shares the slot with a command */
     _Atomic uint32_t sleeper;     /* enum sleeper; stale unless the word has WORD_KNOWS_FUTEX */
     struct process_info owner;
 };
@@ -190,7 +190,7 @@ static inline bool word_holds_write(uint64_t word)
 enum {
     BYTE_REMOVER = 0, /* by a remover */
     BYTE_BUILDER = 1, /* shared, by those who are making the System V segment */
-    BYTE_SLOTS = 2,   /* and on: one for each slot, by its owner or its adopter */
+    BYTE_SLOTS = 2,   /* and on: one for each slot, by its owner or a recovering process */
 };
 
 #define FIXED_OFFSET(type, field, offset)                                                          \
