@@ -85,6 +85,9 @@ static int run_command(const struct options *options, int fd)
 int main(int argc, char **argv)
 {
     const struct options options = options_parse(argc, argv);
+    /* musl would write the first line at once, where glibc and so flock(1) write it at exit. */
+    if (options.verbose && !isatty(STDOUT_FILENO))
+        (void)setvbuf(stdout, NULL, _IOFBF, 0);
     int fd = -1;
     int status = 0;
     if (take_lock(&options, &fd, &status) && options.command)
