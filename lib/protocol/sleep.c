@@ -186,8 +186,13 @@ void sleep_wake_slot(struct shmrw_handle *handle, unsigned index)
 
 void sleep_wake_self(struct shmrw_handle *handle)
 {
-    /* Until it has a slot in this process, the slot and the semaphore are the parent's. */
-    if (handle->generation != *handle->process_generation)
+    /*
+     * Until it has a slot in this process, the slot and the semaphore are the parent's. This is
+     * handle_has_slot without its relaxed loads, since the claim may be another thread's.
+     */
+    const uint64_t checked = handle->checked_generation;
+    if (handle->generation != *handle->process_generation &&
+        !(checked && process_has_generation(checked)))
         return;
     if (wake_if_on_futex(&handle->slot->sleeper) != SLEEPER_ON_SEMAPHORE)
         return;
