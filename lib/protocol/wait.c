@@ -124,6 +124,13 @@ int64_t wait_limit(const struct shmrw_handle *handle, const struct wait *wait, i
     return clock_earlier(until, wait->deadline);
 }
 
+static bool blocker_has_changed(const struct shmrw_handle *handle, const struct view *view)
+{
+    struct view now = *view;
+    look_ahead(handle, &now);
+    return now.blocker.word != view->blocker.word || now.blocker.index != view->blocker.index;
+}
+
 /*
  * Once the time is up: whether the blocker has just gone, or is about to. A try must clear a dead
  * holder, and if nobody waited for an arrival to move back, two tries could both fail.
@@ -134,11 +141,13 @@ static bool worth_waiting_past_deadline(struct shmrw_handle *handle, const struc
     unsigned cursor = 0;
     const enum owner_state owner = view->at_limit ? limit_recover(handle, &cursor, SHMRW_SLOTS_MAX)
                                                   : slot_recover(handle, view->blocker.index);
-    if (owner == OWNER_CLEARED)
+    /* The blocker may have been dead, and the living owner a new one who is not in the way. */
+    if (owner == OWNER_CLEARED || blocker_has_changed(handle, view))
         return true;
     const bool in_mid_call =
         owner == OWNER_BEING_CLEARED || word_stage(view->blocker.word) == STAGE_ARRIVING;
-    if (!in_mid_call || overtime >= GRACE_TIME)
+    const int64_t grace = owner == OWNER_BEING_CLEARED ? slot_recovery_grace(handle) : GRACE_TIME;
+    if (!in_mid_call || overtime >= grace)
         return false;
     clock_pause(GRACE_POLL);
     return true;
