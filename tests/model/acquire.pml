@@ -1,5 +1,6 @@
 /* lib/protocol/acquire.c */
 
+/* acquire_join, and the wait that may follow it. */
 inline join_and_wait() {
     joining = (SERIAL_ARRIVALS > 0) << me;
 #if LIMITS
