@@ -12,7 +12,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A copy within the lock file goes through a buffer of this size. */
+/* A copy into the lock file goes through a buffer of this size. */
 #define COPY_CHUNK ((size_t)256 * 1024)
 
 static size_t spare_offset(const struct segment *segment)
@@ -34,27 +34,26 @@ static void in_this_order(void)
     atomic_signal_fence(memory_order_seq_cst);
 }
 
-/* These two return false if they fail for any reason. The caller then copies through memory. */
-
-SLOW_PATH static bool fill_spare_through_file(struct segment *segment, const void *bytes,
-                                              size_t size)
-{
-    const int cancel = cancel_disable();
-    const int error = lockfile_write(&segment->lockfile, spare_offset(segment), bytes, size);
-    cancel_restore(cancel);
-    return !error;
-}
-
-SLOW_PATH static bool copy_spare_through_file(struct segment *segment, size_t size)
+/*
+ * Writes `bytes`, or if that is NULL the spare area, to an offset of the lock file. Returns false
+ * if it fails for any reason; the caller then copies through the mapping. Even `bytes` go through a
+ * buffer: signals are blocked during each write, and under shadow paging the kernel's first access
+ * to a page of the program costs as much as a page fault.
+ */
+SLOW_PATH static bool copy_through_file(struct segment *segment, size_t offset,
+                                        const unsigned char *bytes, size_t size)
 {
     const int cancel = cancel_disable();
     void *buffer = malloc(COPY_CHUNK);
     int error = buffer ? 0 : ENOMEM;
     for (size_t done = 0; !error && done < size; done += COPY_CHUNK) {
         const size_t chunk = size - done < COPY_CHUNK ? size - done : COPY_CHUNK;
-        error = lockfile_read(&segment->lockfile, spare_offset(segment) + done, buffer, chunk);
+        if (bytes)
+            memcpy(buffer, bytes + done, chunk);
+        else
+            error = lockfile_read(&segment->lockfile, spare_offset(segment) + done, buffer, chunk);
         if (!error)
-            error = lockfile_write(&segment->lockfile, segment->value_offset + done, buffer, chunk);
+            error = lockfile_write(&segment->lockfile, offset + done, buffer, chunk);
     }
     free(buffer);
     cancel_restore(cancel);
@@ -80,12 +79,13 @@ int value_replace(struct segment *segment, uint64_t ticket, const void *bytes, s
     if (error)
         return error;
     const bool large = size > SMALL_VALUE || value_length(segment) > SMALL_VALUE;
-    if (size > 0 && !(plan.through_file && fill_spare_through_file(segment, bytes, size)))
+    if (size > 0 &&
+        !(plan.through_file && copy_through_file(segment, spare_offset(segment), bytes, size)))
         memmove(spare_bytes(segment), bytes, size);
     in_this_order();
     segment->shared->state.committed = (uint64_t)size + 1;
     in_this_order();
-    if (!(plan.through_file && copy_spare_through_file(segment, size)))
+    if (!(plan.through_file && copy_through_file(segment, segment->value_offset, NULL, size)))
         memcpy(value_bytes(segment), spare_bytes(segment), size);
     complete_store(segment, size);
     if (large)
