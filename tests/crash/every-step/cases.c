@@ -93,7 +93,7 @@ const struct test_case test_cases[] = {
     {"value/store-large", "r-(S)", "", storing, .stores = 5, .system_calls = 1},
     {"value/store-large-again", "(K)", "", storing, .stores = 5},
     {"value/store-huge", "r-(Z)", "", storing, .stores = 3, .system_calls = 1},
-    {"value/give-back-at-close", "(Q)", "", storing, .stores = 2, .system_calls = 2},
+    {"value/give-back-at-close", "(Q)", "", storing, .stores = 1, .system_calls = 2},
     {"value/load", "s(l)", "", contention, .stores = 3},
     {"value/repair", "wk(e)", "", contention, .stores = 8},
 

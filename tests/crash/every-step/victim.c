@@ -6,8 +6,12 @@
 #include <time.h>
 #include <unistd.h>
 
-#define TICK         MILLISECONDS(3)
-#define UNBLOCK_TIME (7 * TICK)
+/*
+ * A waiter must sleep both before and after its first probe, 5 ms into the wait. If the library
+ * comes to read the clock more often, a case reports too few points, and TICK must be shortened.
+ */
+#define TICK         (MILLISECONDS(3) / 2)
+#define UNBLOCK_TIME (11 * TICK)
 
 static struct trace_control *own_control;
 static pid_t own_pid;
