@@ -316,7 +316,7 @@ END
         same "$("$tool" -V)" "$tool $version"
         refuses 74 'No space left' "$tool" --help >/dev/full
         options=$("$tool" -h | grep -o -e '--[a-z-]*')
-        page=$(<"$ROOT/man/$tool.1")
+        page=$(sed "/^\..*Fl /s/ , -/ , Fl -/g" "$ROOT/man/$tool.1")
         for option in $options; do
             contains "$page" "Fl ${option#-}"
         done
