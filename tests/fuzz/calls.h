@@ -20,8 +20,12 @@
 #define nanosleep(span, left)                 world_pause(span)
 #define sem_clockwait(wake_sem, clock, until) world_wait(wake_sem, until)
 #define sem_timedwait(wake_sem, until)        world_wait(wake_sem, until)
-#define syscall(number, ...)                  world_futex(__VA_ARGS__, NULL)
-#define sched_yield()                         world_pause(&(struct timespec){0})
+
+#define syscall(number, ...)         CALL_##number(__VA_ARGS__)
+#define CALL_SYS_futex(...)          world_futex(__VA_ARGS__, NULL)
+#define CALL_SYS_rt_sigprocmask(...) (syscall)(SYS_rt_sigprocmask, __VA_ARGS__)
+
+#define sched_yield() world_pause(&(struct timespec){0})
 
 #define linkat(from_directory, from, directory, file, flags)                                       \
     (resources_note_file(file), linkat(from_directory, from, directory, file, flags))

@@ -246,6 +246,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *input, size_t size)
     if (sysv_segment)
         shmdt(sysv_segment);
     resources_sweep();
-    EQUAL(world_mappings(), 1); /* the page by which the library notices a fork */
+    EQUAL(world_mappings(), 2); /* the pages by which the library learns what a fork did */
     return 0;
 }
