@@ -79,6 +79,10 @@ need_overlay() {
     run -1 grep -F .shmrw-new left
 }
 
+@test "an interrupt wakes a sleeper at once where madvise cannot tell a child from its parent" {
+    without wipeonfork sleeping interrupt_and_removal_wake_futexes
+}
+
 @test "children do not keep or share their parent's hold where madvise is refused or ignored" {
     for feature in dontfork wipeonfork madvise honest-madvise; do
         without "$feature" sandbox excludes_and_recovers
