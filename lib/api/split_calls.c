@@ -101,7 +101,7 @@ static bool take_place(struct shmrw_split *split)
     if (split->timed)
         convoy_end_span(&handle->loop_timing);
     return acquire_join(handle, (struct lock_request){access_for(request->goal), request->limit}) ||
-           wait_is_needless(handle);
+           wait_ends_by_spinning(handle, request->timeout);
 }
 
 int shmrw_split_join(struct shmrw_split *split, const struct shmrw_split_request *request)
@@ -129,10 +129,8 @@ int shmrw_split_join(struct shmrw_split *split, const struct shmrw_split_request
 int shmrw_split_wait(struct shmrw_split *split, int64_t pause)
 {
     struct shmrw_handle *handle = split->handle;
-    const int64_t deadline = split->wait.deadline;
-    if (pause)
-        split->wait.deadline = clock_earlier(deadline, clock_now() + pause);
-    const bool shortened = split->wait.deadline != deadline;
+    split->wait.pause = pause;
+    split->wait.has_slept = false;
     int error = 0;
     if (split->request.goal == SHMRW_SPLIT_CHANGE)
         error = change_watch(handle, &split->wait, split->request.version);
@@ -140,8 +138,7 @@ int shmrw_split_wait(struct shmrw_split *split, int64_t pause)
         error = semaphore_await_unit(handle, &split->wait);
     else
         error = wait_in_queue(handle, &split->wait);
-    split->wait.deadline = deadline;
-    if (error == EINTR || (error == ETIMEDOUT && shortened))
+    if (error == EINTR)
         return EAGAIN;
     if (error)
         shmrw_split_give_up(split);

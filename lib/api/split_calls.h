@@ -60,7 +60,8 @@ shmrw_t *shmrw_split_handle(const struct shmrw_split *split);
  * These return 0 if it may enter, and EAGAIN if it has to wait. It keeps its place in both cases,
  * for as long as the caller likes, and loses it after any other result.
  *
- * If `pause` is not 0, the wait returns after at most that many nanoseconds.
+ * If `pause` is not 0, the wait returns after one sleep, which a signal handler also ends, of at
+ * most that many nanoseconds.
  */
 int shmrw_split_join(struct shmrw_split *split, const struct shmrw_split_request *request);
 int shmrw_split_wait(struct shmrw_split *split, int64_t pause);

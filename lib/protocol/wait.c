@@ -77,6 +77,11 @@ bool wait_spin_for_unit(const struct shmrw_handle *handle)
     return false;
 }
 
+bool wait_ends_by_spinning(const struct shmrw_handle *handle, int64_t timeout)
+{
+    return timeout > 0 && handle->may_spin ? spin(handle) : wait_is_needless(handle);
+}
+
 /*
  * A handler that ran between two sleeps would go unnoticed, and no semaphore call takes a signal
  * mask. So an interruptible wait blocks signals throughout, and lets them in where it can tell.
@@ -93,6 +98,7 @@ void wait_begin_unqueued(struct shmrw_handle *handle, struct wait *wait, int64_t
     wait->detection = (struct detection){.began_at = now, .probed_at = now};
     wait->deadline = clock_deadline(now, timeout);
     wait->interrupt = &handle->interrupt;
+    wait->pause = 0;
 }
 
 void wait_begin(struct shmrw_handle *handle, struct wait *wait, int64_t timeout)
@@ -108,8 +114,11 @@ void wait_end(const struct shmrw_handle *handle, const struct wait *wait)
         pthread_sigmask(SIG_SETMASK, &wait->caller_mask, NULL);
 }
 
-bool wait_interrupted(struct shmrw_handle *handle, const struct wait *wait)
+bool wait_interrupted(struct shmrw_handle *handle, struct wait *wait)
 {
+    if (wait->pause && wait->has_slept)
+        return true;
+    wait->has_slept = true;
     const struct timespec no_time = {0};
     const bool handler_ran = handle->flags & SHMRW_INTERRUPTIBLE &&
                              ppoll(NULL, 0, &no_time, &wait->caller_mask) < 0 && errno == EINTR;
@@ -121,6 +130,8 @@ int64_t wait_limit(const struct shmrw_handle *handle, const struct wait *wait, i
 {
     if (handle->flags & SHMRW_INTERRUPTIBLE)
         until = clock_earlier(until, clock_now() + SIGNAL_POLL);
+    if (wait->pause)
+        until = clock_earlier(until, clock_now() + wait->pause);
     return clock_earlier(until, wait->deadline);
 }
 
@@ -191,7 +202,7 @@ int wait_in_queue(struct shmrw_handle *handle, struct wait *wait)
 SLOW_PATH int wait_for_lock(struct shmrw_handle *handle, int64_t timeout,
                             void (*give_up)(struct shmrw_handle *))
 {
-    if (timeout > 0 && handle->may_spin ? spin(handle) : wait_is_needless(handle))
+    if (wait_ends_by_spinning(handle, timeout))
         return 0;
     struct wait wait;
     wait_begin(handle, &wait, timeout);

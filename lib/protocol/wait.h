@@ -11,6 +11,8 @@ struct wait {
     int64_t deadline;
     struct detection detection;
     struct interrupt_cursor *interrupt;
+    int64_t pause;  /* if not 0, the wait gives EINTR after one sleep, of at most this long */
+    bool has_slept; /* whoever resumes such a wait clears this */
     int cancel_state;
     sigset_t caller_mask; /* with SHMRW_INTERRUPTIBLE */
 };
@@ -20,6 +22,9 @@ INTERNAL bool wait_is_needless(const struct shmrw_handle *handle);
 
 /* Call after queue_join. Spins briefly; true once a semaphore's waiter is first and has a unit. */
 INTERNAL bool wait_spin_for_unit(const struct shmrw_handle *handle);
+
+/* The same, after spinning for a moment if that may help and the timeout allows it. */
+INTERNAL bool wait_ends_by_spinning(const struct shmrw_handle *handle, int64_t timeout);
 
 /* Call after queue_join. */
 INTERNAL void wait_begin(struct shmrw_handle *handle, struct wait *wait, int64_t timeout);
@@ -36,8 +41,8 @@ INTERNAL int wait_in_queue(struct shmrw_handle *handle, struct wait *wait);
 INTERNAL int64_t wait_limit(const struct shmrw_handle *handle, const struct wait *wait,
                             int64_t until);
 
-/* Whether a signal or an interrupt ends the wait. If so, the call must return EINTR. */
-INTERNAL bool wait_interrupted(struct shmrw_handle *handle, const struct wait *wait);
+/* Call before each sleep. If a signal, an interrupt or a pause ends the wait, return EINTR. */
+INTERNAL bool wait_interrupted(struct shmrw_handle *handle, struct wait *wait);
 
 /* The whole wait for a lock. On an error it calls `give_up` before any signal is let in. */
 INTERNAL int wait_for_lock(struct shmrw_handle *handle, int64_t timeout,
