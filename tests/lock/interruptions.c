@@ -47,7 +47,7 @@ static void signals_cost_no_place(void)
         OK(actor_pass(line[i]));
 }
 
-/* The signals go on until the call returns: were each to restart the timeout, it never would. */
+/* Signals keep coming until the call returns. If each restarted the timeout, it would hang. */
 static void pester_until_done(const struct actor *actor)
 {
     AWAIT(kill(actor->pid, SIGUSR1) == 0 && !actor_is_busy(actor));
@@ -64,7 +64,7 @@ static void signals_cost_no_time(void)
     const int64_t taken = waiter->ended_at - waiter->began_at;
     CHECK(taken >= MILLISECONDS(150) && taken < SECONDS(3));
 
-    /* Nor do they put off the look that finds a dead holder. */
+    /* Signals do not delay the probe that finds a dead holder either. */
     actor_queue(waiter, shmrw_wrlock);
     actor_kill(holder);
     pester_until_done(waiter);
@@ -83,7 +83,7 @@ static void interrupt_waiter(int handler_flags)
     OK(actor_pass(reader));
     EXPECT(actor_do(writer, shmrw_unlock), EPERM);
 
-    /* That signal is spent, and one that comes between two calls ends neither. */
+    /* That signal ends only one wait, and a signal between two calls ends neither. */
     signal_once(writer);
     actor_begin_for(writer, shmrw_wrlock_for, MILLISECONDS(10));
     EXPECT(actor_result(writer), ETIMEDOUT);
@@ -104,11 +104,11 @@ static void no_interruption_is_missed(void)
     handle_signal(0);
     actor_holding(shmrw_wrlock);
     struct actor *waiter = actor_start(SHMRW_INTERRUPTIBLE);
-    for (int turn = 0; turn < 25; turn++) {
-        if (turn == 22)
+    for (int round = 0; round < 25; round++) {
+        if (round == 22)
             actor_waiting(shmrw_wrlock); /* behind another, it sleeps longer */
         actor_queue(waiter, shmrw_rdlock);
-        sleep_for(MILLISECONDS(turn) / 4);
+        sleep_for(MILLISECONDS(round) / 4);
         signal_once(waiter);
         EXPECT(actor_result(waiter), EINTR);
     }
@@ -146,16 +146,16 @@ static void only_a_handler_interrupts(void)
     OK(actor_do(waiter, check_mask));
     EQUAL(*handled, 0);
 
-    struct actor *doomed = actor_start(SHMRW_INTERRUPTIBLE);
-    actor_queue(doomed, shmrw_wrlock);
-    CHECK(kill(doomed->pid, SIGTERM) == 0);
-    EXPECT(actor_result(doomed), NO_RESULT);
-    EQUAL(waitpid(doomed->pid, NULL, WNOHANG), doomed->pid);
+    struct actor *victim = actor_start(SHMRW_INTERRUPTIBLE);
+    actor_queue(victim, shmrw_wrlock);
+    CHECK(kill(victim->pid, SIGTERM) == 0);
+    EXPECT(actor_result(victim), NO_RESULT);
+    EQUAL(waitpid(victim->pid, NULL, WNOHANG), victim->pid);
 }
 
 #define LARGE_VALUE ((size_t)1 << 20)
 
-/* Every slow path of the library: creating, sleeping, waking, clearing the dead, removing. */
+/* Every slow path of the library: creating, sleeping, waking, recovery, removing. */
 struct tour {
     struct actor *holder;
     struct actor *waiter;
@@ -174,7 +174,7 @@ static struct tour prepare_tour(void)
     return tour;
 }
 
-/* It makes no call but the library's that is a cancellation point. */
+/* Outside the library, this calls nothing that is a cancellation point. */
 static void take_tour(struct tour *tour)
 {
     static char value[LARGE_VALUE];

@@ -13,6 +13,6 @@ load ../support/common
 }
 
 # bats test_tags=once
-@test "a reader with no writer about writes only to its own cache line" {
+@test "while there is no writer, a reader writes only to its own cache line" {
     uncontended reader_writes_only_its_slot
 }
