@@ -2,5 +2,5 @@
 
 .PHONY: model
 
-model: ## check the model of the protocol, for a minute or two; MODEL='NAME...' for a part
+model: ## check the model of the protocol, for about three minutes; MODEL='NAME...' for a part
 	@tests/model/run '$(BUILD)/model' $(MODEL)
