@@ -145,7 +145,7 @@ static double measure_bystander(const struct contender *contender, const struct 
 #define ALL_RIVALS                                                                                 \
     &contender_glibc, &contender_shmrw, &contender_glibc_writers_first, &contender_boost,          \
         &contender_ck, &contender_turnstile, &contender_flock, &contender_ofd
-#define CROWD_RIVALS &contender_glibc, &contender_shmrw, &contender_turnstile
+#define CROWD_RIVALS &contender_glibc, &contender_shmrw
 
 // clang-format off
 TABLE(20, "Busy loops",

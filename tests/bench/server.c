@@ -81,9 +81,7 @@ static double measure_tail(const struct contender *contender, const struct load 
     return run_server(contender, load).tail_ms;
 }
 
-#define RIVALS                                                                                     \
-    &contender_glibc, &contender_shmrw, &contender_glibc_writers_first, &contender_turnstile,      \
-        &contender_flock
+#define RIVALS &contender_glibc, &contender_shmrw, &contender_flock
 
 // clang-format off
 TABLE(10, "A server",
