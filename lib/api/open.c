@@ -3,6 +3,7 @@
 #include "api/remove.h"
 #include "api/tool_calls.h"
 #include "os/process.h"
+#include "protocol/close_guard.h"
 #include "protocol/first_length.h"
 #include "protocol/handle_pool.h"
 #include "protocol/queue.h"
@@ -232,7 +233,7 @@ void close_handle(struct shmrw_handle *handle)
 {
     const int cancel = cancel_disable();
     process_notice_fork(); /* while the parent's byte locks are still in memory */
-    interrupt_await_callers(&handle->interrupts);
+    close_guard_wait(handle);
     if (handle_has_slot(handle) && handle->holds)
         queue_leave(handle);
     release_slot_and_semaphores(handle);

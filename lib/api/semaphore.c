@@ -9,6 +9,7 @@
 #include "api/remove.h"
 #include "api/status.h"
 #include "api/threads.h"
+#include "protocol/close_guard.h"
 #include "protocol/queue.h"
 #include "protocol/sem_convoy.h"
 #include "protocol/sleep.h"
@@ -226,10 +227,16 @@ int shmrw_sem_post(shmrw_sem_t *sem)
     struct shmrw_handle *handle = sem_handle(sem);
     if (segment_removed(handle->segment))
         return EIDRM;
+    /* The guard costs as much as the post, so only a handle that is made for threads has it. */
+    const bool guarded = handle->pool;
+    if (guarded)
+        close_guard_enter(handle);
     struct shmrw_handle *taker = sem_convoy_before_post(handle);
     const int error = add_unit(handle);
     if (taker)
         sem_convoy_after_post(taker);
+    if (guarded)
+        close_guard_leave(handle);
     return error;
 }
 

@@ -52,6 +52,7 @@ struct shmrw_handle {
     _Atomic uint64_t checked_generation;
 
     /* Sleeping and waking. */
+    _Atomic uint64_t close_guard;
     struct interrupts interrupts;
     struct interrupt_cursor interrupt; /* into its own interrupts, or those of its pool's front */
     sem_t *_Atomic own_wake_sem;

@@ -14,7 +14,6 @@ struct shmrw_handle;
 struct interrupts {
     _Atomic uint64_t issued;
     _Atomic uint64_t delivered;
-    _Atomic uint64_t callers; /* calls of interrupt_issue in progress, below their process's pid */
 };
 
 /* One waiter's view of a handle's interrupts. */
@@ -38,8 +37,5 @@ INTERNAL bool interrupt_take(struct interrupt_cursor *cursor);
 
 /* Async-signal-safe, and leaves errno alone. */
 INTERNAL void interrupt_issue(struct shmrw_handle *handle);
-
-/* Call before closing: the thread whose interrupt ended a wait may still be using the handle. */
-INTERNAL void interrupt_await_callers(const struct interrupts *interrupts);
 
 #endif

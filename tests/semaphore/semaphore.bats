@@ -64,3 +64,7 @@ scenarios() {
 @test "a post wakes the waiter, who does not depend on polling" {
     scenarios relay
 }
+
+@test "with SHMRW_THREADS a waiter may close the semaphore before the post has returned" {
+    post-and-close
+}

@@ -1,0 +1,53 @@
+/* A thread closes a SHMRW_THREADS semaphore while the post that ended its wait has not returned. */
+#include "fixture.h"
+
+#include <dlfcn.h>
+#include <pthread.h>
+#include <semaphore.h>
+#include <stdatomic.h>
+
+static shmrw_sem_t *semaphore;
+static atomic_bool closing;
+static atomic_bool closed;
+static bool overlapped;
+
+/* The library wakes the waiter with this, so here the poster is held up inside its call. */
+int sem_post(sem_t *sem)
+{
+    int (*real)(sem_t *) = NULL;
+    *(void **)&real = dlsym(RTLD_NEXT, "sem_post");
+    const int result = real(sem);
+    AWAIT(closing);
+    sleep_for(MILLISECONDS(20)); /* time for a wrong close to finish; a right one never does */
+    CHECK(!closed);
+    overlapped = true;
+    return result;
+}
+
+static void *wait_then_close(void *unused)
+{
+    OK(shmrw_sem_wait(semaphore));
+    closing = true;
+    OK(shmrw_sem_close(semaphore));
+    closed = true;
+    return unused;
+}
+
+/* A post that finds the waiter awake has nobody to wake, and then shows nothing. */
+static bool close_overlaps_post(void)
+{
+    closing = closed = false;
+    OK(shmrw_sem_open(&semaphore, lock_name(), create_flags() | SHMRW_THREADS, 0, NULL));
+    pthread_t thread;
+    OK(pthread_create(&thread, NULL, wait_then_close, NULL));
+    sleep_for(MILLISECONDS(5));
+    OK(shmrw_sem_post(semaphore));
+    OK(pthread_join(thread, NULL));
+    return overlapped;
+}
+
+int main(void)
+{
+    AWAIT(close_overlaps_post());
+    return 0;
+}
