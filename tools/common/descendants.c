@@ -11,7 +11,7 @@ static struct process_list list_children(void)
 {
     struct process_list list = {0};
     struct process self;
-    if (!process_read(0, &self))
+    if (!process_read(PROC_SELF, &self))
         return list;
     process_list_since(&list, self.start);
     size_t kept = 0;
@@ -78,7 +78,7 @@ static bool is_root(const struct descendants *descendants, const struct process 
 static void scan_once(struct descendants *descendants)
 {
     struct process self;
-    if (!process_read(0, &self))
+    if (!process_read(PROC_SELF, &self))
         return;
     const pid_t tool = getppid() == descendants->tool ? self.parent : -1;
     struct process_list candidates = {0};

@@ -12,6 +12,8 @@
 /* Where musl's execvp looks if PATH is not set. */
 #define DEFAULT_PATH "/usr/local/bin:/bin:/usr/bin"
 
+static char standard_shell[] = "/bin/sh";
+
 /* Finds the file that execvp chose. An empty entry in PATH is the current directory. */
 static bool search_path(const char *program, char path[PATH_MAX])
 {
@@ -31,15 +33,14 @@ static bool search_path(const char *program, char path[PATH_MAX])
 
 static void exec_script(char *script, char *const command[])
 {
-    static char shell[] = "/bin/sh";
     size_t count = 1;
     while (command[count])
         count++;
     char *words[count + 2];
-    words[0] = shell;
+    words[0] = standard_shell;
     words[1] = script;
     memcpy((void *)(words + 2), (const void *)(command + 1), count * sizeof *words);
-    execv(shell, words);
+    execv(standard_shell, words);
 }
 
 int exec_command(char *const command[])
@@ -53,4 +54,15 @@ int exec_command(char *const command[])
     else if (search_path(command[0], path))
         exec_script(path, command);
     return ENOEXEC;
+}
+
+char **exec_words_for_shell(char *string)
+{
+    static char flag[] = "-c";
+    static char *words[4];
+    char *shell = getenv("SHELL");
+    words[0] = shell && *shell ? shell : standard_shell;
+    words[1] = flag;
+    words[2] = string;
+    return words;
 }

@@ -8,4 +8,7 @@
  */
 int exec_command(char *const command[]);
 
+/* The command that runs a string with $SHELL, or else /bin/sh. The next call overwrites it. */
+char **exec_words_for_shell(char *string);
+
 #endif

@@ -43,9 +43,7 @@ static bool has_token(const char *tokens, uint32_t token)
 
 bool nesting_inherited_by(pid_t pid, uint32_t token)
 {
-    char path[32];
-    (void)snprintf(path, sizeof path, "/proc/%d/environ", (int)pid);
-    FILE *environment = fopen(path, "re");
+    FILE *environment = fopen(proc_path(pid, "environ").text, "re");
     if (!environment)
         return false;
     char *entry = NULL;
@@ -60,7 +58,7 @@ bool nesting_inherited_by(pid_t pid, uint32_t token)
 
 static void trace_ancestry(struct ancestry *ancestry)
 {
-    const bool readable = process_pids_are_ours();
+    const bool readable = proc_is_ours();
     pid_t pid = getppid();
     for (ancestry->count = 0; pid > 0 && ancestry->count < ANCESTORS_MAX;) {
         ancestry->pids[ancestry->count++] = pid;

@@ -32,11 +32,8 @@ static void parse_field(const char *key, const char *value, struct proc_status *
 
 bool proc_status_read(pid_t pid, struct proc_status *status)
 {
-    char path[32] = "/proc/self/status";
-    if (pid)
-        (void)snprintf(path, sizeof path, "/proc/%d/status", (int)pid);
     *status = (struct proc_status){.user = (uid_t)-1};
-    FILE *file = fopen(path, "re");
+    FILE *file = fopen(proc_path(pid, "status").text, "re");
     if (!file)
         return false;
     char *line = NULL;

@@ -2,6 +2,8 @@
 #ifndef TOOLS_PROC_STATUS_H
 #define TOOLS_PROC_STATUS_H
 
+#include "os/proc_files.h"
+
 #include <stdbool.h>
 #include <sys/types.h>
 
@@ -17,7 +19,7 @@ struct proc_status {
     char command[16];
 };
 
-/* Pid 0 means the caller. Returns false if /proc does not show the process. */
+/* The pid may be PROC_SELF. Returns false if /proc does not show the process. */
 bool proc_status_read(pid_t pid, struct proc_status *status);
 
 #endif

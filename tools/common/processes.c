@@ -2,7 +2,6 @@
 
 #include <dirent.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdio.h>
@@ -29,20 +28,13 @@ static uint64_t stat_field(const char *fields, unsigned number)
 
 bool process_read(pid_t pid, struct process *process)
 {
-    char path[32] = "/proc/self/stat";
-    if (pid)
-        (void)snprintf(path, sizeof path, "/proc/%d/stat", (int)pid);
-    const int fd = open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return false;
-    char line[1200] = {0};
-    const bool got = read(fd, line, sizeof line - 1) > 0;
-    close(fd);
+    char line[1200];
+    proc_read(pid, "stat", line, sizeof line);
 
     /* "PID (COMMAND) STATE ...", in which the command may contain any byte. */
     const char *opening = strchr(line, '(');
     const char *closing = strrchr(line, ')');
-    if (!got || !opening || !closing || !closing[1])
+    if (!opening || !closing || !closing[1])
         return false;
     const char *fields = closing + 1;
     *process = (struct process){
@@ -56,12 +48,6 @@ bool process_read(pid_t pid, struct process *process)
     (void)snprintf(process->command, sizeof process->command, "%.*s", (int)(closing - opening - 1),
                    opening + 1);
     return true;
-}
-
-bool process_pids_are_ours(void)
-{
-    struct process self;
-    return process_read(0, &self) && self.pid == getpid() && self.parent == getppid();
 }
 
 bool process_list_add(struct process_list *list, const struct process *process)
@@ -121,7 +107,7 @@ struct pidfd_report {
 static int wait_status_of(pid_t pid, int pidfd)
 {
     struct process zombie;
-    if (process_pids_are_ours() && process_read(pid, &zombie) && zombie.wait_status)
+    if (proc_is_ours() && process_read(pid, &zombie) && zombie.wait_status)
         return zombie.wait_status;
     struct pidfd_report report = {.mask = PIDFD_REPORT_EXIT};
     const bool known =

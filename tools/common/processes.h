@@ -3,6 +3,7 @@
 #define TOOLS_PROCESSES_H
 
 #include "api/tool_calls.h"
+#include "os/proc_files.h"
 
 struct process {
     pid_t pid;
@@ -20,11 +21,8 @@ struct process_list {
     size_t room;
 };
 
-/* Pid 0 means the caller. False if there is no such process, or it cannot be read. */
+/* The pid may be PROC_SELF. False if there is no such process, or it cannot be read. */
 bool process_read(pid_t pid, struct process *process);
-
-/* Whether /proc numbers processes as the caller's own pid namespace does. */
-bool process_pids_are_ours(void);
 
 /* Lists the running processes that started at this tick or later. False if memory ran out. */
 bool process_list_since(struct process_list *list, uint64_t start);

@@ -1,5 +1,6 @@
 #include "request.h"
 
+#include "exec.h"
 #include "message.h"
 #include "name.h"
 #include "number.h"
@@ -181,14 +182,7 @@ static char **shell_command(const struct request *request, char **words)
         usage_error("%s takes exactly one string; put the command in quotes", words[0]);
     if (request->update && !words[1][strspn(words[1], " \t\n")])
         usage_error("an empty command would wipe the value; to mean that, store /dev/null with -");
-    static char standard_shell[] = "/bin/sh";
-    static char flag[] = "-c";
-    static char *command[4];
-    char *shell = getenv("SHELL");
-    command[0] = shell && *shell ? shell : standard_shell;
-    command[1] = flag;
-    command[2] = words[1];
-    return command;
+    return exec_words_for_shell(words[1]);
 }
 
 /* `words` are those after the name. */

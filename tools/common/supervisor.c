@@ -91,7 +91,7 @@ static struct process await_descendants(struct setup *setup, int64_t deadline)
     int pause_ms = FIRST_SCAN_PAUSE_MS;
     while (descendants_scan(&setup->descendants)) {
         struct process survivor = choose_survivor(&setup->descendants.found);
-        const bool known_by_pid = process_pids_are_ours();
+        const bool known_by_pid = proc_is_ours();
         if (!known_by_pid)
             survivor.pid = getpid();
         shmrw_tool_set_owner(setup->share, survivor.pid, survivor.command);

@@ -77,9 +77,7 @@ static bool descriptor_shares(pid_t pid, const char *fd, const struct stat *file
 /* Sets `hidden` if the process's descriptors are not ours to see. */
 static bool process_shares(pid_t pid, const struct stat *file, bool *hidden)
 {
-    char path[PATH_SIZE];
-    (void)snprintf(path, sizeof path, "/proc/%d/fd", (int)pid);
-    DIR *descriptors = opendir(path);
+    DIR *descriptors = opendir(proc_path(pid, "fd").text);
     *hidden = !descriptors;
     if (!descriptors)
         return false;
@@ -111,7 +109,7 @@ bool held_shared_by_ancestor(const struct stat *file)
 {
     pid_t hidden_pids[ANCESTORS_MAX];
     unsigned hidden_count = 0;
-    struct proc_status process = {0};
+    struct proc_status process = {.parent = PROC_SELF};
     for (unsigned i = 0; i < ANCESTORS_MAX && proc_status_read(process.parent, &process); i++) {
         bool hidden = false;
         if (process_shares(process.pid, file, &hidden))

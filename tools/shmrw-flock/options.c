@@ -1,5 +1,6 @@
 #include "options.h"
 
+#include "../common/exec.h"
 #include "../common/message.h"
 #include "os/clock.h"
 
@@ -119,18 +120,11 @@ static void take_option(struct options *options, int option, char *const argv[])
 
 static char **parse_command(char **words)
 {
-    static char default_shell[] = "/bin/sh";
-    static char dash_c[] = "-c";
-    static char *by_shell[4];
     if (strcmp(words[0], "-c") != 0 && strcmp(words[0], "--command") != 0)
         return words;
     if (!words[1] || words[2])
         usage_error("%s takes exactly one argument; put the command in quotes", words[0]);
-    char *shell = getenv("SHELL");
-    by_shell[0] = shell && *shell ? shell : default_shell;
-    by_shell[1] = dash_c;
-    by_shell[2] = words[1];
-    return by_shell;
+    return exec_words_for_shell(words[1]);
 }
 
 struct options options_parse(int argc, char **argv)
