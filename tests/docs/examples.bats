@@ -184,6 +184,38 @@ cron_job() {
     [[ ! $output && ! -s mail && $(<ran) == $'./sync\n./backup\n./sync' ]]
 }
 
+# bats test_tags=once
+@test "examples: a fifth build waits for one of four" {
+    use_installed
+    printf '%%.held:\n\t@linger $@\n' >Makefile
+    local build builds=()
+    for build in 1 2 3 4 5; do
+        : >"$build.held"
+        start sh build.sh --always-make "$build.held"
+        builds+=("$!")
+        await queue_is builds "$build"
+    done
+    await test -s 1.held -a -s 2.held -a -s 3.held -a -s 4.held
+    [[ $(shmrw status --json "${LOCK}builds") == *'"waiting"'* && ! -s 5.held ]]
+    rm 2.held
+    await test -s 5.held
+    rm ./*.held
+    wait "${builds[@]}"
+}
+
+# bats test_tags=once
+@test "examples: the reloading loop sees each setting, and ends with the lock" {
+    use_installed
+    echo info | shmrw-writer "${LOCK}log-level" -
+    start sh reload.sh >printed
+    await grep -q 'now info' printed
+    echo debug | shmrw-writer "${LOCK}log-level" -
+    await grep -q 'now debug' printed
+    shmrw rm -f "${LOCK}log-level"
+    wait "$!"
+    [[ $(<printed) == $'the log level is now info\nthe log level is now debug' ]]
+}
+
 # bats test_tags=once:sysv
 @test "examples: the C++ program counts, and repairs after a dead writer" {
     need_command "${CXX:-g++}"

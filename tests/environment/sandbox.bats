@@ -81,6 +81,7 @@ need_overlay() {
 
 @test "an interrupt wakes a sleeper at once where madvise cannot tell a child from its parent" {
     without wipeonfork sleeping interrupt_and_removal_wake_futexes
+    LOCK=${LOCK}semaphore without wipeonfork wakeups interrupt_and_failed_upgrade_wake
 }
 
 @test "children do not keep or share their parent's hold where madvise is refused or ignored" {

@@ -19,10 +19,6 @@ load ../support/scenarios
         writers_and_interrupts_wake_watchers
 }
 
-@test "an interrupt wakes its waiter where the kernel lacks MADV_WIPEONFORK" {
-    sandbox --without wipeonfork wakeups interrupt_and_failed_upgrade_wake
-}
-
 # bats test_tags=once
 @test "only the first waiter looks for the dead often, and the next is told to take over" {
     wakeups only_the_first_waiter_looks_often
