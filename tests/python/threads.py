@@ -109,6 +109,31 @@ class Threads(LockCase):
         self.assertEqual((done.returncode, done.stderr), (0, ""))
         self.assertEqual(self.lock.load(), b"12345678")
 
+    def test_exit_waits_for_a_thread_that_is_starting(self):
+        """CPython can crash if it is torn down first. Here the thread is made slow to start."""
+        done = self.script("""
+            import _thread, asyncio, os, time
+
+            def slowly(function, arguments):
+                time.sleep(0.1)
+                os.write(1, b"started")
+                function(*arguments)
+
+            async def write():
+                async with lock.write():
+                    pass
+
+            async def leave_a_task_waiting():
+                asyncio.create_task(write())
+                await asyncio.sleep(0)
+
+            start = _thread.start_new_thread
+            _thread.start_new_thread = lambda *call: start(slowly, call)
+            with lock.read():
+                asyncio.run(leave_a_task_waiting())
+        """)
+        self.assertEqual((done.returncode, done.stdout, done.stderr), (0, "started", ""))
+
 
 if __name__ == "__main__":
     main()

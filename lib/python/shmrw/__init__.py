@@ -11,7 +11,7 @@ The manual page is shmrw-python(3).
 
 import os
 
-from . import _core
+from . import _core, _waiter  # noqa: F401 (_waiter must be there before the exit begins)
 from ._changes import Changes
 from ._core import Hold, OwnerDied
 from ._objects import RWLock, Semaphore, unlink
