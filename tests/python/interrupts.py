@@ -115,8 +115,9 @@ class AnyInstant(LockCase):
                 while True:
                     self.blocks()
                     await self.async_blocks()
-                    with semaphore:
-                        pass
+                    if sys.version_info < (3, 14):  # see CAVEATS in shmrw-python(3)
+                        with semaphore:
+                            pass
                     async with semaphore:
                         pass
             except KeyboardInterrupt:
