@@ -3,19 +3,15 @@
  * process, its clock, sleeps and yields are simulated, so no result depends on the machine's speed.
  */
 #include "actor.h"
+#include "real_call.h"
 
-#include <dlfcn.h>
 #include <errno.h>
 #include <pthread.h>
 #include <sched.h>
-#include <stdarg.h>
-#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
 #define MICROSECONDS(count) (INT64_C(1000) * (count))
-
-#define REAL(function) ((__typeof__(&(function)))dlsym(RTLD_NEXT, #function))
 
 #define CROWD 17
 
@@ -46,7 +42,7 @@ static int sleep_behind_rival(void)
 int clock_gettime(clockid_t clock, struct timespec *time)
 {
     if (!simulating)
-        return REAL(clock_gettime)(clock, time);
+        return REAL_TIMED(clock_gettime)(clock, time);
     simulated_now += MICROSECONDS(1);
     *time = (struct timespec){simulated_now / SECONDS(1), simulated_now % SECONDS(1)};
     return 0;
@@ -66,26 +62,24 @@ int sched_yield(void)
 
 long syscall(long number, ...)
 {
-    long a[6];
-    va_list arguments;
-    va_start(arguments, number);
-    for (size_t i = 0; i < COUNT_OF(a); i++)
-        a[i] = va_arg(arguments, long);
-    va_end(arguments);
-    if (simulating && number == SYS_futex && (int)a[1] == 0)
+    va_list list;
+    va_start(list, number);
+    const struct system_call call = system_call_from(number, list);
+    va_end(list);
+    if (simulating && is_futex_wait(&call))
         return sleep_behind_rival();
-    return REAL(syscall)(number, a[0], a[1], a[2], a[3], a[4], a[5]);
+    return make_system_call(REAL(syscall), &call);
 }
 
 #ifdef __GLIBC__
 int sem_clockwait(sem_t *wake_sem, clockid_t clock, const struct timespec *until)
 {
-    return simulating ? sleep_behind_rival() : REAL(sem_clockwait)(wake_sem, clock, until);
+    return simulating ? sleep_behind_rival() : REAL_TIMED(sem_clockwait)(wake_sem, clock, until);
 }
 #else
 int sem_timedwait(sem_t *wake_sem, const struct timespec *until)
 {
-    return simulating ? sleep_behind_rival() : REAL(sem_timedwait)(wake_sem, until);
+    return simulating ? sleep_behind_rival() : REAL_TIMED(sem_timedwait)(wake_sem, until);
 }
 #endif
 

@@ -5,13 +5,11 @@
  */
 #include "host_objects.h"
 #include "isolation.h"
+#include "real_call.h"
 
-#include <dlfcn.h>
 #include <errno.h>
 #include <pthread.h>
-#include <stdarg.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 /* More waiters than this are a crowd. */
@@ -27,19 +25,15 @@ static struct shared *segment;
 /* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's are reserved */
 long syscall(long number, ...)
 {
-    long a[6];
-    va_list arguments;
-    va_start(arguments, number);
-    for (size_t i = 0; i < COUNT_OF(a); i++)
-        a[i] = va_arg(arguments, long);
-    va_end(arguments);
-    long (*real)(long, ...) = NULL;
-    *(void **)&real = dlsym(RTLD_NEXT, "syscall");
-    const bool futex_wait = number == SYS_futex && (int)a[1] == 0;
-    if (!futex_wait || !watch || !watch->no_limits)
-        return real(number, a[0], a[1], a[2], a[3], a[4], a[5]);
+    va_list list;
+    va_start(list, number);
+    struct system_call call = system_call_from(number, list);
+    va_end(list);
+    if (!is_futex_wait(&call) || !watch || !watch->no_limits)
+        return make_system_call(REAL(syscall), &call);
+    call.arguments[FUTEX_TIMEOUT] = 0;
     watch->endless++;
-    const long result = real(number, a[0], a[1], a[2], NULL);
+    const long result = make_system_call(REAL(syscall), &call);
     watch->endless--;
     return result;
 }

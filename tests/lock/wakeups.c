@@ -4,13 +4,11 @@
  * can make sleeps endless, after which only a post gets anybody anywhere.
  */
 #include "isolation.h"
+#include "real_call.h"
 
-#include <dlfcn.h>
 #include <errno.h>
 #include <pthread.h>
 #include <signal.h>
-#include <stdarg.h>
-#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -56,9 +54,7 @@ int sem_post(sem_t *sem)
         own_record()->posts++;
         watch->in_flight++;
     }
-    int (*post)(sem_t *) = NULL;
-    *(void **)&post = dlsym(RTLD_NEXT, "sem_post");
-    return post(sem);
+    return REAL(sem_post)(sem);
 }
 
 static int sleep_on(sem_t *wake_sem, clockid_t clock, const struct timespec *limit)
@@ -93,22 +89,18 @@ int sem_timedwait(sem_t *sem, const struct timespec *abstime)
 }
 #endif
 
-/* A futex wait has a timeout, which this may take away. The library passes four arguments at most.
- */
+/* A futex wait has a timeout, which this may take away. */
 long syscall(long sysno, ...)
 {
-    long given[4];
     va_list list;
     va_start(list, sysno);
-    for (size_t i = 0; i < COUNT_OF(given); i++)
-        given[i] = va_arg(list, long);
+    struct system_call call = system_call_from(sysno, list);
     va_end(list);
-    long (*call)(long, ...) = NULL;
-    *(void **)&call = dlsym(RTLD_NEXT, "syscall");
-    if (sysno != SYS_futex || (int)given[1] != 0 || !watch->no_limits)
-        return call(sysno, given[0], given[1], given[2], given[3]);
+    if (!is_futex_wait(&call) || !watch->no_limits)
+        return make_system_call(REAL(syscall), &call);
+    call.arguments[FUTEX_TIMEOUT] = 0;
     own_record()->endless = true;
-    const long result = call(sysno, given[0], given[1], given[2], NULL);
+    const long result = make_system_call(REAL(syscall), &call);
     own_record()->endless = false;
     return result;
 }

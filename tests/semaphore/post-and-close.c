@@ -1,7 +1,7 @@
 /* A thread closes a SHMRW_THREADS semaphore while the post that ended its wait has not returned. */
 #include "fixture.h"
+#include "real_call.h"
 
-#include <dlfcn.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <stdatomic.h>
@@ -14,9 +14,7 @@ static bool overlapped;
 /* The library wakes the waiter with this, so here the poster is held up inside its call. */
 int sem_post(sem_t *sem)
 {
-    int (*real)(sem_t *) = NULL;
-    *(void **)&real = dlsym(RTLD_NEXT, "sem_post");
-    const int result = real(sem);
+    const int result = REAL(sem_post)(sem);
     AWAIT(closing);
     sleep_for(MILLISECONDS(20)); /* time for a wrong close to finish; a right one never does */
     CHECK(!closed);

@@ -102,9 +102,14 @@ static bool in_vdso(uintptr_t address)
     return image && address - start < image->e_shoff;
 }
 
+/* Code that is built with ASan calls these instead. In other builds their address is 0. */
+__attribute__((weak)) void *asan_memcpy(void *, const void *, size_t) __asm__("__asan_memcpy");
+__attribute__((weak)) void *asan_memmove(void *, const void *, size_t) __asm__("__asan_memmove");
+
 static bool begins_long_copy(const struct tracee *tracee, uintptr_t address)
 {
-    if (address == (uintptr_t)memcpy || address == (uintptr_t)memmove)
+    if (address == (uintptr_t)memcpy || address == (uintptr_t)memmove ||
+        address == (uintptr_t)asan_memcpy || address == (uintptr_t)asan_memmove)
         return request(tracee, PTRACE_PEEKUSER, REGISTER(rdx), 0) > LONGEST_STEPPED_COPY;
     return (address == (uintptr_t)stamp_write || address == (uintptr_t)stamp_read) &&
            request(tracee, PTRACE_PEEKUSER, REGISTER(rsi), 0) > LONGEST_STEPPED_COPY;

@@ -1,33 +1,28 @@
 #include "endless_sleep.h"
 
-#include <dlfcn.h>
+#include "real_call.h"
+
 #include <errno.h>
 #include <semaphore.h>
-#include <stdarg.h>
-#include <stdbool.h>
 #include <stddef.h>
-#include <sys/syscall.h>
 #include <time.h>
-#include <unistd.h>
-
-#define FUTEX_OP_WAIT 0
 
 static const atomic_bool *endless;
 static long (*real_syscall)(long, ...);
 
 #ifdef __GLIBC__
-#define TIMED_WAIT "sem_clockwait"
+#define REAL_TIMED_WAIT REAL_TIMED(sem_clockwait)
 static int (*real_timed_wait)(sem_t *, clockid_t, const struct timespec *);
 #else
-#define TIMED_WAIT "sem_timedwait"
+#define REAL_TIMED_WAIT REAL_TIMED(sem_timedwait)
 static int (*real_timed_wait)(sem_t *, const struct timespec *);
 #endif
 
 /* Early, because a signal handler may make the first call. */
 __attribute__((constructor(101))) static void find_real_calls(void)
 {
-    *(void **)&real_syscall = dlsym(RTLD_NEXT, "syscall");
-    *(void **)&real_timed_wait = dlsym(RTLD_NEXT, TIMED_WAIT);
+    real_syscall = REAL(syscall);
+    real_timed_wait = REAL_TIMED_WAIT;
 }
 
 void sleep_endlessly_while(const atomic_bool *flag)
@@ -54,24 +49,20 @@ int sem_timedwait(sem_t *sem, const struct timespec *abstime)
 }
 #endif
 
-/* Like the C library's, it passes on six arguments, however many there are. */
-__attribute__((no_sanitize("address"))) long syscall(long sysno, ...)
+long syscall(long sysno, ...)
 {
-    long given[6];
-    va_list arguments;
-    va_start(arguments, sysno);
-    for (int i = 0; i < 6; i++)
-        given[i] = va_arg(arguments, long);
-    va_end(arguments);
+    va_list list;
+    va_start(list, sysno);
+    struct system_call call = system_call_from(sysno, list);
+    va_end(list);
     if (!real_syscall)
         find_real_calls();
-    const bool sleeps = sysno == SYS_futex && (int)given[1] == FUTEX_OP_WAIT;
     /* From the start if possible: a second wait would return if the word alone had been changed. */
-    if (sleeps && endless && *endless)
-        given[3] = 0;
-    const long result =
-        real_syscall(sysno, given[0], given[1], given[2], given[3], given[4], given[5]);
-    if (sleeps && must_sleep_on(result))
-        return real_syscall(sysno, given[0], given[1], given[2], NULL);
-    return result;
+    if (is_futex_wait(&call) && endless && *endless)
+        call.arguments[FUTEX_TIMEOUT] = 0;
+    const long result = make_system_call(real_syscall, &call);
+    if (!is_futex_wait(&call) || !must_sleep_on(result))
+        return result;
+    call.arguments[FUTEX_TIMEOUT] = 0;
+    return make_system_call(real_syscall, &call);
 }
