@@ -110,7 +110,7 @@ static int await_post(struct shmrw_handle *handle, struct wait *wait)
 bool semaphore_join(struct shmrw_handle *handle)
 {
     queue_join(handle, false);
-    if (!queue_clear_by_hints(handle) || !has_unit(handle))
+    if (!queue_clear_by_hints(handle, false) || !has_unit(handle))
         return false;
     queue_enter(handle, 0);
     return true;

@@ -9,8 +9,9 @@
 FAST_PATH bool acquire_join(struct shmrw_handle *handle, struct lock_request request)
 {
     if (USUALLY(!request.reader_limit)) {
-        queue_join(handle, request.access == ACCESS_READ);
-        return queue_clear_by_hints(handle);
+        const bool reader = request.access == ACCESS_READ;
+        queue_join(handle, reader);
+        return queue_clear_by_hints(handle, reader);
     }
     queue_join_as_limited_reader(handle);
     handle->reader_limit = request.reader_limit;
@@ -23,7 +24,8 @@ FAST_PATH int acquire_enter(struct shmrw_handle *handle, enum access access)
         queue_give_up(handle);
         return EIDRM;
     }
-    queue_enter(handle, access == ACCESS_WRITE ? WORD_MARK_ON_DEATH : 0);
+    const uint64_t writer_flags = access == ACCESS_WRITE ? WORD_MARK_ON_DEATH : 0;
+    queue_enter(handle, access == ACCESS_READ ? WORD_READER : writer_flags);
     handle->holds = 1;
     return acquisition_result(handle);
 }
@@ -32,7 +34,7 @@ FAST_PATH int acquire_directly(struct shmrw_handle *handle, struct lock_request 
                                int64_t timeout)
 {
     const int error =
-        acquire_join(handle, request) ? 0 : wait_for_lock(handle, timeout, queue_give_up);
+        USUALLY(acquire_join(handle, request)) ? 0 : wait_for_lock(handle, timeout, queue_give_up);
     if (request.reader_limit)
         handle->reader_limit = 0;
     return error ? error : acquire_enter(handle, request.access);
@@ -69,8 +71,9 @@ int acquire_upgrade(struct shmrw_handle *handle, int64_t timeout)
         return EIDRM;
     if (!queue_join_as_upgrade(handle))
         return EBUSY;
-    const int error =
-        queue_clear_by_hints(handle) ? 0 : wait_for_lock(handle, timeout, queue_cancel_upgrade);
+    const int error = queue_clear_by_hints(handle, false)
+                          ? 0
+                          : wait_for_lock(handle, timeout, queue_cancel_upgrade);
     if (error)
         return error;
     queue_enter(handle, WORD_MARK_ON_DEATH);
@@ -87,7 +90,7 @@ FAST_PATH bool acquire_leave(struct shmrw_handle *handle)
 
 FAST_PATH void acquire_release(struct shmrw_handle *handle)
 {
-    if (--handle->holds == 0 && acquire_leave(handle))
+    if (USUALLY(--handle->holds == 0) && RARELY(acquire_leave(handle)))
         convoy_back_off(handle, &handle->loop_timing);
 }
 

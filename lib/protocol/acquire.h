@@ -17,7 +17,7 @@ struct lock_request {
 
 static inline bool holds_lock(const struct shmrw_handle *handle)
 {
-    return handle->holds && handle_has_slot(handle);
+    return USUALLY(handle->holds) && handle_has_slot(handle);
 }
 
 static inline bool holds_write(const struct shmrw_handle *handle)
@@ -39,7 +39,8 @@ static inline bool acquired(int result)
 /* Whether acquire_directly will do. It is false for the front of a pool. */
 static inline bool can_acquire_directly(const struct shmrw_handle *handle)
 {
-    return !handle->holds && !handle->loop_timing.since && handle_surely_has_slot(handle);
+    return USUALLY(!handle->holds) && USUALLY(!handle->loop_timing.since) &&
+           USUALLY(handle_surely_has_slot(handle));
 }
 
 INTERNAL int acquire_directly(struct shmrw_handle *handle, struct lock_request request,

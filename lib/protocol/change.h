@@ -31,7 +31,7 @@ INTERNAL void change_wake_watchers(struct state *state);
 /* Makes every watcher look at the version again. Async-signal-safe. */
 static inline void change_announce(struct state *state)
 {
-    if (state->watchers & 1)
+    if (RARELY(state->watchers & 1))
         change_wake_watchers(state);
 }
 

@@ -10,14 +10,14 @@ INTERNAL void convoy_end_span(struct loop_timing *timing);
 
 static inline void convoy_before_release(struct loop_timing *timing)
 {
-    if (timing->since)
+    if (RARELY(timing->since))
         convoy_end_span(timing);
 }
 
 /* Returns true if convoy_back_off is due. */
 static inline bool convoy_after_release(struct loop_timing *timing)
 {
-    if (__builtin_expect(!(timing->contended | timing->countdown), true))
+    if (USUALLY(!(timing->contended | timing->countdown)))
         return false;
     return timing->contended || --timing->countdown == 0;
 }

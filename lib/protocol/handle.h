@@ -76,7 +76,7 @@ static inline bool handle_surely_has_slot(const struct shmrw_handle *handle)
 /* False in the child of a fork, until the handle claims a slot there. */
 static inline bool handle_has_slot(const struct shmrw_handle *handle)
 {
-    return __builtin_expect(handle_surely_has_slot(handle), true) ||
+    return USUALLY(handle_surely_has_slot(handle)) ||
            (handle->checked_generation && process_has_generation(handle->checked_generation));
 }
 

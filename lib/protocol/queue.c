@@ -84,7 +84,7 @@ static inline void note_served(struct state *state, uint64_t ticket)
 static inline void list_reader(struct state *state, unsigned index)
 {
     const uint64_t bit = UINT64_C(1) << index % 64;
-    if (!(state->readers[index / 64] & bit))
+    if (RARELY(!(state->readers[index / 64] & bit)))
         state->readers[index / 64] |= bit;
 }
 
@@ -186,13 +186,13 @@ bool queue_join_as_upgrade(struct shmrw_handle *handle)
     return drawn;
 }
 
-FAST_PATH bool queue_clear_by_hints(const struct shmrw_handle *handle)
+FAST_PATH bool queue_clear_by_hints(const struct shmrw_handle *handle, bool reader)
 {
     const uint64_t ticket = word_ticket(handle->word);
     const uint64_t served = handle_state(handle)->served;
-    if (USUALLY(handle->word & WORD_READER))
+    if (reader)
         return served >= ticket;
-    return served + 1 >= ticket && !listed_reader_blocks(handle);
+    return USUALLY(served + 1 >= ticket) && !listed_reader_blocks(handle);
 }
 
 /* Waiting */
@@ -274,7 +274,7 @@ SLOW_PATH static void enter_after_waiting(struct shmrw_handle *handle, uint64_t 
 FAST_PATH void queue_enter(struct shmrw_handle *handle, uint64_t flags)
 {
     const uint64_t word = with_stage(handle->word, STAGE_HOLDING) | flags;
-    if (word_stage(handle->word) == STAGE_WAITING)
+    if (RARELY(word_stage(handle->word) == STAGE_WAITING))
         enter_after_waiting(handle, word);
     else
         publish_quietly(handle, word);
@@ -287,10 +287,10 @@ FAST_PATH void queue_enter(struct shmrw_handle *handle, uint64_t flags)
 
     struct state *state = handle_state(handle);
     const uint64_t ticket = word_ticket(word);
-    if (USUALLY(word & WORD_READER)) {
+    if (flags & WORD_READER) {
         if (RARELY(state->served < ticket))
             note_served(state, ticket);
-    } else if (ticket % PRUNE_INTERVAL == 0) {
+    } else if (RARELY(ticket % PRUNE_INTERVAL == 0)) {
         prune_readers(handle);
     }
 }

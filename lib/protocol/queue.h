@@ -13,8 +13,11 @@ INTERNAL void queue_join_as_limited_reader(struct shmrw_handle *handle);
  */
 INTERNAL bool queue_join_as_upgrade(struct shmrw_handle *handle);
 
-/* True if the hints alone prove that nobody is in the way. False proves nothing. */
-INTERNAL bool queue_clear_by_hints(const struct shmrw_handle *handle);
+/*
+ * True if the hints alone prove that nobody is in the way. False proves nothing. `reader` is what
+ * the handle joined as: the fast path knows that at compile time.
+ */
+INTERNAL bool queue_clear_by_hints(const struct shmrw_handle *handle, bool reader);
 
 /* What a waiter sees ahead. An arrival may yet move back, so any other blocker is preferred. */
 struct view {
@@ -34,7 +37,10 @@ INTERNAL bool queue_may_have_writer(const struct shmrw_handle *handle);
 /* Says that the handle's place is final and that it has waited there from `now` on. */
 INTERNAL void queue_begin_waiting(struct shmrw_handle *handle, int64_t now, int64_t timeout);
 
-/* Becomes a holder, once nobody is in the way. `flags` is WORD_MARK_ON_DEATH or 0. */
+/*
+ * Becomes a holder, once nobody is in the way. `flags` is WORD_READER for a reader, and
+ * WORD_MARK_ON_DEATH or 0 for a writer.
+ */
 INTERNAL void queue_enter(struct shmrw_handle *handle, uint64_t flags);
 
 /* For the status: records the time, for a holder that entered without waiting and so read no clock.

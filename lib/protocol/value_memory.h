@@ -43,7 +43,7 @@ INTERNAL void value_memory_release_if_expired(const struct segment *segment);
 /* Call before releasing a hold. */
 static inline void value_memory_tidy(const struct segment *segment, const struct state *state)
 {
-    if (state->kept.bytes)
+    if (RARELY(state->kept.bytes))
         value_memory_release_if_expired(segment);
 }
 

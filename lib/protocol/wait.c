@@ -49,7 +49,7 @@ static bool spin(const struct shmrw_handle *handle)
     for (;;) {
         for (int i = 0; i < SPINS_PER_LOOK; i++) {
             relax_processor();
-            if (!handle->reader_limit && queue_clear_by_hints(handle))
+            if (!handle->reader_limit && queue_clear_by_hints(handle, handle->word & WORD_READER))
                 return true;
         }
         const struct view view = first_look(handle);
@@ -65,7 +65,7 @@ static bool spin(const struct shmrw_handle *handle)
 
 bool wait_spin_for_unit(const struct shmrw_handle *handle)
 {
-    if (!handle->may_spin || !(queue_clear_by_hints(handle) || spin(handle)))
+    if (!handle->may_spin || !(queue_clear_by_hints(handle, false) || spin(handle)))
         return false;
     for (const int64_t until = clock_now() + SPIN_TIME; clock_now() < until;) {
         for (int i = 0; i < SPINS_PER_LOOK; i++) {

@@ -30,7 +30,7 @@ INTERNAL void wakeup_wake_awaiting(struct shmrw_handle *handle, unsigned index, 
 /* Call after changing a slot's word. */
 static inline void wakeup_announce(struct shmrw_handle *handle, unsigned index, enum event event)
 {
-    if (handle_slot(handle, index)->awaited[event])
+    if (RARELY(handle_slot(handle, index)->awaited[event]))
         wakeup_wake_awaiting(handle, index, event);
 }
 
