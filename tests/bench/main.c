@@ -49,23 +49,33 @@ double median(double *figures, unsigned count)
     return (figures[(count - 1) / 2] + figures[count / 2]) / 2;
 }
 
+/* Each round has its own ratio, which a slow spell of the machine changes little. */
+static double median_ratio(const double *figures, const double *baseline, unsigned rounds)
+{
+    double ratios[ROUNDS_MAX];
+    for (unsigned round = 0; round < rounds; round++)
+        ratios[round] = figures[round] / baseline[round];
+    return median(ratios, rounds);
+}
+
 static void report(const struct row *row, const struct settings *settings,
                    double figures[CONTENDERS_MAX][ROUNDS_MAX])
 {
-    const char *baseline_name = row->contenders[0]->name;
-    const double baseline = median(figures[0], settings->rounds);
+    const unsigned rounds = settings->rounds;
     for (unsigned i = 0; i < settings->entrants; i++) {
         if (!row->contenders[i])
             continue;
-        const double middle = median(figures[i], settings->rounds);
+        double sorted[ROUNDS_MAX];
+        memcpy(sorted, figures[i], sizeof sorted);
+        const double middle = median(sorted, rounds);
+        const double ratio = median_ratio(figures[i], figures[0], rounds);
         printf("  %-14s", row->contenders[i]->name);
         if (isnan(middle))
             printf(" cannot run here");
         else
-            printf(" %10.3f  (%9.3f to %9.3f)", middle, figures[i][0],
-                   figures[i][settings->rounds - 1]);
-        if (i > 0 && !isnan(middle / baseline))
-            printf("  %7.3f x %s", middle / baseline, baseline_name);
+            printf(" %10.3f  (%9.3f to %9.3f)", middle, sorted[0], sorted[rounds - 1]);
+        if (i > 0 && !isnan(ratio))
+            printf("  %7.3f x %s", ratio, row->contenders[0]->name);
         putchar('\n');
     }
 }
