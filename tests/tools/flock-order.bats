@@ -201,6 +201,8 @@ passes_a_waiting_writer() {
     same "$(shmrw status --json ./f | jq -c '[.file, (.queue[] | [.pid, .mode, .stopped])]')" \
         "[\"./f\",[$writer,\"write\",false],[$reader,\"read\",true]]"
     refuses 64 'not a path' shmrw status ./missing
+    : >"$LOCK"
+    refuses 66 "no such lock*write './$LOCK'" shmrw status "$LOCK"
     kill -CONT "$reader"
     admits a b c
     no_entries f

@@ -1,4 +1,5 @@
 #include "../common/failure.h"
+#include "../common/message.h"
 #include "actions.h"
 #include "deadlock.h"
 #include "file_status.h"
@@ -6,6 +7,7 @@
 #include "os/clock.h"
 #include "status_tables.h"
 
+#include <errno.h>
 #include <limits.h>
 #include <stdio.h>
 #include <string.h>
@@ -86,6 +88,9 @@ static int show_lock(const char *name, const struct settings *settings)
 {
     struct shmrw_tool_status status;
     const int error = shmrw_tool_status(&status, name);
+    if (error == ENOENT && access(name, F_OK) == 0)
+        return complain(STATUS_NO_LOCK, name,
+                        "no such lock; to see who waits for the file, write './%s'", name);
     if (error)
         return fail_with(name, error);
     struct locks locks = {0};
