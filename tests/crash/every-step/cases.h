@@ -7,7 +7,7 @@
  *     !     the victim is killed or resumed; then somebody must get the lock, if anybody wants it
  *     -     the holders unlock
  *     k     the latest process is killed
- * I     the victim gets a signal, whose handler interrupts its handle
+ *     I     the victim gets a signal, whose handler interrupts its handle
  *     i     a handle is opened for later processes to inherit
  */
 #ifndef STEP_CASES_H
@@ -36,5 +36,8 @@ bool case_uses_semaphore(const struct test_case *test_case);
 
 /* Whether the victim makes a call that release 1 lacks. */
 bool case_needs_new_victim(const struct test_case *test_case);
+
+/* Whether others sleep in a way that release 1 does not wake, so that they look for themselves. */
+bool case_has_new_sleeper(const struct test_case *test_case);
 
 #endif

@@ -78,8 +78,7 @@ static void report_case(const struct progress *progress)
            test_case->name, points->steps, points->stores, points->system_calls, points->count,
            points->every_instruction ? '*' : ' ', progress->reached[FAULT_KILL],
            progress->reached[FAULT_PAUSE], progress->trials - reached);
-    /* Release 1 makes no call to wake a sleeper on a futex, who has to look for itself. */
-    const bool wakes_nobody = test_case->futex && victims_library != &this_release;
+    const bool wakes_nobody = victims_library != &this_release && case_has_new_sleeper(test_case);
     if (points->stores < test_case->stores ||
         (points->system_calls < test_case->system_calls && !wakes_nobody) ||
         reached < progress->trials * 3 / 4) {
