@@ -10,7 +10,7 @@
 #include "api/remove.h"
 
 #include "api/tool_prune.h"
-#include "os/clock.h"
+#include "os/grace.h"
 #include "os/process.h"
 #include "protocol/sleep.h"
 #include "segment/wake_sem.h"
@@ -34,13 +34,10 @@ static int check_right_to_remove(const struct lockfile *lockfile)
 
 static int take_removal_lock(struct lockfile *lockfile, struct byte_lock *removal_lock)
 {
-    const int64_t deadline = clock_now() + REMOVER_TIMEOUT;
-    for (;;) {
-        const bool last_attempt = clock_now() >= deadline;
+    for (struct grace grace = {0};;) {
         const int error = lockfile_lock_byte(lockfile, removal_lock, BYTE_REMOVER, false);
-        if (error != EBUSY || last_attempt)
+        if (error != EBUSY || !grace_pause(&grace, REMOVER_TIMEOUT, MILLISECOND))
             return error;
-        clock_pause(MILLISECOND);
     }
 }
 

@@ -66,9 +66,9 @@ static int reach_front(struct shmrw_handle *handle, struct wait *wait)
 {
     for (;;) {
         const int error = wait_in_queue(handle, wait);
-        if (error != ETIMEDOUT || !has_unit(handle) || clock_now() - wait->deadline >= GRACE_TIME)
+        if (error != ETIMEDOUT || !has_unit(handle) ||
+            !grace_pause(&wait->grace, GRACE_TIME, COLLECTION_POLL))
             return error;
-        clock_pause(COLLECTION_POLL);
     }
 }
 

@@ -1,6 +1,6 @@
 #include "protocol/close_guard.h"
 
-#include "protocol/slot.h"
+#include "os/grace.h"
 
 /*
  * The guard's lower half counts the threads inside. Its upper half is the process's generation,

@@ -74,9 +74,7 @@ int64_t slot_recovery_grace(const struct shmrw_handle *handle)
 /* A slot that another process is recovering cannot be locked, but it will be free in a moment. */
 static int lock_free_slot(struct shmrw_handle *handle)
 {
-    for (const int64_t began = clock_now();;) {
-        /* Asked first, so that an opener that was stopped for long still makes a fresh attempt. */
-        const bool last_attempt = clock_now() - began >= slot_recovery_grace(handle);
+    for (struct grace grace = {0};;) {
         struct search search = {.handle = handle};
         const struct byte_request request = {offer_slot, offered_slot_is_idle, &search,
                                              .inheritable = handle->inheritable,
@@ -89,9 +87,8 @@ static int lock_free_slot(struct shmrw_handle *handle)
         const enum owner_state room = make_room(handle);
         if (room == OWNER_CLEARED)
             continue;
-        if (room == OWNER_ALIVE || last_attempt)
+        if (room == OWNER_ALIVE || !grace_pause(&grace, slot_recovery_grace(handle), GRACE_POLL))
             return EUSERS;
-        clock_pause(GRACE_POLL);
     }
 }
 
@@ -177,16 +174,18 @@ int slot_ensure(struct shmrw_handle *handle)
 }
 
 /* If the byte is locked again and the slot has a pid, that is its next owner. */
+static bool released_byte_is_locked(struct shmrw_handle *handle)
+{
+    const unsigned byte = BYTE_SLOTS + handle->index;
+    return lockfile_test_bytes(&handle->segment->lockfile, byte, 1) == EBUSY &&
+           handle_slot(handle, handle->index)->owner.pid == 0;
+}
+
 static void await_byte_unlocked(struct shmrw_handle *handle)
 {
-    for (int64_t deadline = 0;
-         lockfile_test_bytes(&handle->segment->lockfile, BYTE_SLOTS + handle->index, 1) == EBUSY &&
-         handle_slot(handle, handle->index)->owner.pid == 0;
-         clock_pause(GRACE_POLL)) {
-        deadline = deadline ? deadline : clock_now() + EXEC_TIMEOUT;
-        if (clock_now() >= deadline)
-            return;
-    }
+    struct grace grace = {0};
+    while (released_byte_is_locked(handle) && grace_pause(&grace, EXEC_TIMEOUT, GRACE_POLL))
+        continue;
 }
 
 void slot_release(struct shmrw_handle *handle)

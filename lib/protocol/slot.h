@@ -2,15 +2,8 @@
 #ifndef SHMRW_SLOT_H
 #define SHMRW_SLOT_H
 
-#include "os/clock.h"
+#include "os/grace.h"
 #include "protocol/death_recovery.h"
-
-/*
- * A call that would fail only because another process is in the middle of a call waits for that
- * process. No wake-up comes, so it polls this often. It gives up, since the other may be stopped.
- */
-#define GRACE_POLL (100 * MICROSECOND)
-#define GRACE_TIME (250 * MILLISECOND)
 
 /* How long to wait for another's recovery of a slot, which may have to copy the whole value. */
 #define GRACE_PER_MIB (8 * MILLISECOND)

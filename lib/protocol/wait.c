@@ -97,6 +97,7 @@ void wait_begin_unqueued(struct shmrw_handle *handle, struct wait *wait, int64_t
     const int64_t now = clock_now();
     wait->detection = (struct detection){.began_at = now, .probed_at = now};
     wait->deadline = clock_deadline(now, timeout);
+    wait->grace = (struct grace){0};
     wait->interrupt = &handle->interrupt;
     wait->pause = 0;
 }
@@ -147,7 +148,7 @@ static bool blocker_has_changed(const struct shmrw_handle *handle, const struct 
  * holder, and if nobody waited for an arrival to move back, two tries could both fail.
  */
 static bool worth_waiting_past_deadline(struct shmrw_handle *handle, const struct view *view,
-                                        int64_t overtime)
+                                        struct grace *grace)
 {
     unsigned cursor = 0;
     const enum owner_state owner = view->at_limit ? limit_recover(handle, &cursor, SHMRW_SLOTS_MAX)
@@ -157,11 +158,8 @@ static bool worth_waiting_past_deadline(struct shmrw_handle *handle, const struc
         return true;
     const bool in_mid_call =
         owner == OWNER_BEING_CLEARED || word_stage(view->blocker.word) == STAGE_ARRIVING;
-    const int64_t grace = owner == OWNER_BEING_CLEARED ? slot_recovery_grace(handle) : GRACE_TIME;
-    if (!in_mid_call || overtime >= grace)
-        return false;
-    clock_pause(GRACE_POLL);
-    return true;
+    const int64_t period = owner == OWNER_BEING_CLEARED ? slot_recovery_grace(handle) : GRACE_TIME;
+    return in_mid_call && grace_pause(grace, period, GRACE_POLL);
 }
 
 static void sleep_behind(struct shmrw_handle *handle, const struct wait *wait,
@@ -187,7 +185,7 @@ int wait_in_queue(struct shmrw_handle *handle, struct wait *wait)
 
         const int64_t now = clock_now();
         if (now >= wait->deadline) {
-            if (!worth_waiting_past_deadline(handle, &view, now - wait->deadline))
+            if (!worth_waiting_past_deadline(handle, &view, &wait->grace))
                 return ETIMEDOUT;
         } else if (now >= detection_next_probe(&wait->detection, &view)) {
             detection_probe(handle, &wait->detection, &view, now);

@@ -2,6 +2,7 @@
 #ifndef SHMRW_WAIT_H
 #define SHMRW_WAIT_H
 
+#include "os/grace.h"
 #include "protocol/death_detection.h"
 
 #include <signal.h>
@@ -9,6 +10,7 @@
 /* One call's waiting, from wait_begin to wait_end. */
 struct wait {
     int64_t deadline;
+    struct grace grace; /* past the deadline */
     struct detection detection;
     struct interrupt_cursor *interrupt;
     int64_t pause;  /* if not 0, the wait gives EINTR after one sleep, of at most this long */

@@ -1,6 +1,6 @@
 #include "segment/byte_lock.h"
 
-#include "os/clock.h"
+#include "os/grace.h"
 #include "os/process.h"
 
 #include <fcntl.h>
@@ -159,14 +159,12 @@ int lockfile_lock_any_byte(struct lockfile *lockfile, struct byte_lock *byte_loc
                            const struct byte_request *request)
 {
     struct attempt attempt = {.byte = NO_BYTE, .may_wait = true};
-    for (int64_t deadline = 0;;) {
+    for (struct grace grace = {0};;) {
         const int error = attempt_lock(lockfile, byte_lock, request, &attempt);
         if (error == LOCK_VANISHED && !attempt.distrust_mapping) {
             attempt.distrust_mapping = true;
         } else if (error == CLEANER_AT_WORK && attempt.may_wait) {
-            deadline = deadline ? deadline : clock_now() + CLEANER_TIMEOUT;
-            clock_pause(MILLISECOND);
-            attempt.may_wait = clock_now() < deadline;
+            attempt.may_wait = grace_pause(&grace, CLEANER_TIMEOUT, MILLISECOND);
         } else {
             return error;
         }

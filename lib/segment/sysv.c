@@ -1,6 +1,6 @@
 #include "segment/sysv.h"
 
-#include "os/clock.h"
+#include "os/grace.h"
 
 #include <sys/shm.h>
 
@@ -111,13 +111,10 @@ int sysv_build(const struct sysv *sysv, struct shared **shared)
     if (shmget(sysv->key, sysv->size, flags) < 0 && errno != EEXIST)
         return errno == ENOMEM || errno == EINVAL ? ENOSPC : last_error();
 
-    const int64_t deadline = clock_now() + SET_OWNER_TIMEOUT;
-    for (;;) {
-        const bool last_attempt = clock_now() >= deadline;
+    for (struct grace grace = {0};;) {
         const int error = attach_new(sysv, shared);
-        if (error != EACCES || last_attempt)
+        if (error != EACCES || !grace_pause(&grace, SET_OWNER_TIMEOUT, MILLISECOND))
             return error;
-        clock_pause(MILLISECOND);
     }
 }
 

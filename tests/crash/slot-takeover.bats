@@ -19,3 +19,11 @@ load ../support/scenarios
 @test "a try and an opener wait longer for the recovery of a big value" {
     slot-takeover big_value_gets_longer_to_recover
 }
+
+@test "an opener that was itself stopped still waits for a recovery" {
+    slot-takeover stopped_opener_still_waits_for_recovery
+}
+
+@test "a try that was itself stopped still waits for a recovery" {
+    slot-takeover stopped_try_still_waits_for_recovery
+}

@@ -8,10 +8,12 @@
 
 #include <fcntl.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/ptrace.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -190,15 +192,21 @@ static void limited_try_sees_that_slot_changed_hands(void)
     expect_try_to_see_new_owner(try_to_read_alone);
 }
 
-/* The test itself plays a recovering process that never finishes. */
+/* The test itself plays a process that is recovering the first slot, until it closes this. */
+static int begin_recovery(void)
+{
+    const struct flock byte = {.l_type = F_WRLCK, .l_start = BYTE_SLOTS, .l_len = 1};
+    const int fd = open(lockfile_path(), O_RDWR | O_CLOEXEC);
+    CHECK(fcntl(fd, F_SETLK, &byte) == 0);
+    return fd;
+}
+
 static void big_value_gets_longer_to_recover(void)
 {
     struct actor *bystander = start_bystander((size_t)16 << 20);
     struct actor *opener = actor_fork(NULL);
     leave_dead_writer();
-    const struct flock byte = {.l_type = F_WRLCK, .l_start = BYTE_SLOTS, .l_len = 1};
-    const int fd = open(lockfile_path(), O_RDWR | O_CLOEXEC);
-    CHECK(fcntl(fd, F_SETLK, &byte) == 0);
+    const int fd = begin_recovery();
 
     actor_begin(bystander, shmrw_trywrlock);
     actor_begin(opener, open_and_close);
@@ -209,6 +217,49 @@ static void big_value_gets_longer_to_recover(void)
     close(fd);
 }
 
+static bool is_in_nanosleep(const struct actor *actor)
+{
+    char text[64];
+    (void)snprintf(text, sizeof text, "/proc/%d/syscall", (int)actor->pid);
+    FILE *file = fopen(text, "re");
+    CHECK(file && fgets(text, sizeof text, file) && fclose(file) == 0);
+    const long number = strtol(text, NULL, 10);
+    return number == SYS_nanosleep || number == SYS_clock_nanosleep;
+}
+
+/* Runs it to the end of its next pause between two attempts. False if its call returns first. */
+static bool step_through_pause(const struct actor *actor)
+{
+    while (step(actor))
+        if (is_in_nanosleep(actor))
+            return step(actor);
+    return false;
+}
+
+/* A frozen container stops the caller and the recovering process alike, and resumes both. */
+static void expect_to_outlast_own_stop(struct actor *actor, action *call)
+{
+    actor_kill(actor_holding(shmrw_rdlock));
+    const int fd = begin_recovery();
+    begin_traced(actor, call);
+    CHECK(step_through_pause(actor));
+    sleep_for(MILLISECONDS(300));
+    CHECK(step_through_pause(actor));
+    close(fd);
+    OK(finish_traced(actor));
+}
+
+static void stopped_opener_still_waits_for_recovery(void)
+{
+    start_bystander(0);
+    expect_to_outlast_own_stop(actor_fork(NULL), open_and_close);
+}
+
+static void stopped_try_still_waits_for_recovery(void)
+{
+    expect_to_outlast_own_stop(start_bystander(0), shmrw_trywrlock);
+}
+
 int main(int argc, char **argv)
 {
     const struct scenario scenarios[] = {
@@ -217,6 +268,8 @@ int main(int argc, char **argv)
         SCENARIO(try_sees_that_slot_changed_hands),
         SCENARIO(limited_try_sees_that_slot_changed_hands),
         SCENARIO(big_value_gets_longer_to_recover),
+        SCENARIO(stopped_opener_still_waits_for_recovery),
+        SCENARIO(stopped_try_still_waits_for_recovery),
     };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
 }
