@@ -61,6 +61,7 @@ static double median_ratio(const double *figures, const double *baseline, unsign
 static void report(const struct row *row, const struct settings *settings,
                    double figures[CONTENDERS_MAX][ROUNDS_MAX])
 {
+    const char *baseline_name = row->contenders[0]->name;
     const unsigned rounds = settings->rounds;
     for (unsigned i = 0; i < settings->entrants; i++) {
         if (!row->contenders[i])
@@ -75,7 +76,7 @@ static void report(const struct row *row, const struct settings *settings,
         else
             printf(" %10.3f  (%9.3f to %9.3f)", middle, sorted[0], sorted[rounds - 1]);
         if (i > 0 && !isnan(ratio))
-            printf("  %7.3f x %s", ratio, row->contenders[0]->name);
+            printf("  %7.3f x %s", ratio, baseline_name);
         putchar('\n');
     }
 }
