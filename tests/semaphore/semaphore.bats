@@ -42,8 +42,15 @@ scenarios() {
     scenarios dead_holder
 }
 
-@test "a child without a slot can post, and so can a signal handler within any call" {
-    scenarios post_from_child post_from_handler posts_within_calls
+@test "a child without a slot can post, and so can a signal handler" {
+    scenarios post_from_child post_from_handler
+}
+
+@test "a signal handler can post within any call" {
+    # qemu-i386 7.2 then fails its own assertion on IOPL, also in a program without shmrw.
+    [[ ${EMULATOR-} != qemu-i386 ]] ||
+        not_emulated "thousands of signals into a loop of 64-bit atomics can crash the emulator"
+    scenarios posts_within_calls
 }
 
 # bats test_tags=once
