@@ -440,7 +440,10 @@ void fork_while_holding()
 {
     mutex_under_test mutex;
     writing hold(mutex);
-    const pid_t trying = in_child([&] { CHECK(!mutex.try_lock_shared()); });
+    const pid_t trying = in_child([&] {
+        OK(THROWN(hold.unlock()));
+        CHECK(!mutex.try_lock_shared());
+    });
     EQUAL(reap(trying), 0);
     const pid_t child = in_child([&] {
         OK(THROWN(hold.unlock()));
