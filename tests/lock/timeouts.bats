@@ -8,6 +8,8 @@ load ../support/scenarios
 with_false_wall_clock() {
     ! grep -aq ld-musl "$BUILD/tests/$1" ||
         skip "musl sleeps by the wall clock, and libfaketime is built for glibc"
+    [[ ${EMULATOR-} != qemu-i386 ]] ||
+        not_emulated "which is linked statically, libfaketime cannot be preloaded"
     need_command faketime
     echo +0 >offset
     # If ASan's malloc reads the clock, libfaketime calls malloc again as it starts, and deadlocks.

@@ -47,9 +47,6 @@ scenarios() {
 }
 
 @test "a signal handler can post within any call" {
-    # qemu-i386 7.2 then fails its own assertion on IOPL, also in a program without shmrw.
-    [[ ${EMULATOR-} != qemu-i386 ]] ||
-        not_emulated "thousands of signals into a loop of 64-bit atomics can crash the emulator"
     scenarios posts_within_calls
 }
 
