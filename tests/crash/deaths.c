@@ -2,7 +2,6 @@
 #include "isolation.h"
 #include "raw_segment.h"
 
-#include <fcntl.h>
 #include <signal.h>
 #include <unistd.h>
 
@@ -128,28 +127,13 @@ static void try_clears_the_dead(void)
     OK(shmrw_close(lock));
 }
 
-/* Acts as a process that is recovering the first slot, until the descriptor is closed. */
-static int take_recovery_lock(void)
-{
-    const struct flock byte = {.l_type = F_WRLCK, .l_start = BYTE_SLOTS, .l_len = 1};
-    const int fd = open(lockfile_path(), O_RDWR | O_CLOEXEC);
-    AWAIT(fcntl(fd, F_SETLK, &byte) == 0);
-    return fd;
-}
-
 static void expect_to_wait_for_recovery(struct actor *actor, action *call, int refusal)
 {
-    const int fd = take_recovery_lock();
+    const int fd = pose_as_recoverer();
     actor_begin(actor, call);
     sleep_for(MILLISECONDS(30));
     close(fd);
     OK(actor_result_unless_tired(actor, refusal));
-}
-
-static int open_and_close(shmrw_t *lock)
-{
-    const int result = shmrw_open(&lock, lock_name(), 0, NULL);
-    return result ? result : shmrw_close(lock);
 }
 
 static void recovery_is_waited_for(void)
@@ -159,7 +143,7 @@ static void recovery_is_waited_for(void)
     struct actor *other = actor_start(0);
     actor_kill(holder);
     expect_to_wait_for_recovery(other, shmrw_trywrlock, EBUSY);
-    expect_to_wait_for_recovery(other, open_and_close, EUSERS);
+    expect_to_wait_for_recovery(other, open_another_and_close, EUSERS);
 }
 
 static void zombie_is_dead(void)

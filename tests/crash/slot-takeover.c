@@ -22,12 +22,6 @@ static size_t page_size(void)
     return (size_t)sysconf(_SC_PAGESIZE);
 }
 
-static int open_and_close(shmrw_t *lock)
-{
-    const int result = shmrw_open(&lock, lock_name(), 0, NULL);
-    return result ? result : shmrw_close(lock);
-}
-
 /* Creates the lock, and returns the bystander. The first slot is left free. */
 static struct actor *start_bystander(size_t data_size)
 {
@@ -123,7 +117,7 @@ static void try_waits_for_recovering_opener(void)
     struct actor *bystander = start_bystander(2 * page_size());
     leave_unfinished_store();
     struct actor *opener = actor_fork(NULL);
-    begin_traced(opener, open_and_close);
+    begin_traced(opener, open_another_and_close);
     while (!first_slot_is_locked())
         CHECK(step(opener));
 
@@ -148,7 +142,7 @@ static void dead_holder_never_looks_alive(void)
     start_bystander(0);
     struct actor *opener = actor_fork(NULL);
     for (unsigned steps = 0;; steps++) {
-        begin_traced(opener, open_and_close);
+        begin_traced(opener, open_another_and_close);
         if (!step_short_of_slot(opener, steps))
             break;
         actor_kill(actor_holding(shmrw_rdlock));
@@ -192,24 +186,15 @@ static void limited_try_sees_that_slot_changed_hands(void)
     expect_try_to_see_new_owner(try_to_read_alone);
 }
 
-/* The test itself plays a process that is recovering the first slot, until it closes this. */
-static int begin_recovery(void)
-{
-    const struct flock byte = {.l_type = F_WRLCK, .l_start = BYTE_SLOTS, .l_len = 1};
-    const int fd = open(lockfile_path(), O_RDWR | O_CLOEXEC);
-    CHECK(fcntl(fd, F_SETLK, &byte) == 0);
-    return fd;
-}
-
 static void big_value_gets_longer_to_recover(void)
 {
     struct actor *bystander = start_bystander((size_t)16 << 20);
     struct actor *opener = actor_fork(NULL);
     leave_dead_writer();
-    const int fd = begin_recovery();
+    const int fd = pose_as_recoverer();
 
     actor_begin(bystander, shmrw_trywrlock);
-    actor_begin(opener, open_and_close);
+    actor_begin(opener, open_another_and_close);
     EXPECT(actor_result(bystander), EBUSY);
     EXPECT(actor_result(opener), EUSERS);
     CHECK(bystander->ended_at - bystander->began_at >= MILLISECONDS(250 + 16 * 8));
@@ -240,7 +225,7 @@ static bool step_through_pause(const struct actor *actor)
 static void expect_to_outlast_own_stop(struct actor *actor, action *call)
 {
     actor_kill(actor_holding(shmrw_rdlock));
-    const int fd = begin_recovery();
+    const int fd = pose_as_recoverer();
     begin_traced(actor, call);
     CHECK(step_through_pause(actor));
     sleep_for(MILLISECONDS(300));
@@ -252,7 +237,7 @@ static void expect_to_outlast_own_stop(struct actor *actor, action *call)
 static void stopped_opener_still_waits_for_recovery(void)
 {
     start_bystander(0);
-    expect_to_outlast_own_stop(actor_fork(NULL), open_and_close);
+    expect_to_outlast_own_stop(actor_fork(NULL), open_another_and_close);
 }
 
 static void stopped_try_still_waits_for_recovery(void)

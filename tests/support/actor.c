@@ -176,6 +176,12 @@ struct actor *actor_about_to_time_out(timed_action *acquire)
     }
 }
 
+int open_another_and_close(shmrw_t *lock)
+{
+    const int result = shmrw_open(&lock, lock_name(), 0, NULL);
+    return result ? result : shmrw_close(lock);
+}
+
 void actor_stop(const struct actor *actor)
 {
     int status = 0;

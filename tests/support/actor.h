@@ -74,6 +74,9 @@ int actor_do(struct actor *actor, action *call);
 /* Waits until its acquisition has succeeded, and makes it unlock. Returns the first error. */
 int actor_pass(struct actor *actor);
 
+/* An action that needs a second slot for a moment. */
+int open_another_and_close(shmrw_t *lock);
+
 /* SIGSTOP, SIGCONT and SIGKILL. Each has taken effect when the function returns. */
 void actor_stop(const struct actor *actor);
 void actor_continue(const struct actor *actor);

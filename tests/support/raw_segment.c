@@ -60,6 +60,14 @@ int hold_lockfile_byte(unsigned byte)
     return fd;
 }
 
+int pose_as_recoverer(void)
+{
+    const int fd = open_lockfile();
+    const struct flock range = {.l_type = F_WRLCK, .l_start = BYTE_SLOTS, .l_len = 1};
+    AWAIT(fcntl(fd, F_SETLK, &range) == 0);
+    return fd;
+}
+
 void leave_dead_writer(void)
 {
     const pid_t writer = fork_child();

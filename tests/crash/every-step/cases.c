@@ -158,19 +158,20 @@ const struct test_case test_cases[] = {
 
 const size_t test_case_count = COUNT_OF(test_cases);
 
-static bool in_group(const struct test_case *test_case, const char *group)
+bool case_in_group(const struct test_case *test_case, const char *group)
 {
     return strstr(test_case->name, group) == test_case->name;
 }
 
 bool case_uses_semaphore(const struct test_case *test_case)
 {
-    return in_group(test_case, "semaphore/");
+    return case_in_group(test_case, "semaphore/");
 }
 
 bool case_has_new_sleeper(const struct test_case *test_case)
 {
-    return test_case->futex || in_group(test_case, "limit/") || in_group(test_case, "change/");
+    return test_case->futex || case_in_group(test_case, "limit/") ||
+           case_in_group(test_case, "change/");
 }
 
 bool case_needs_new_victim(const struct test_case *test_case)

@@ -32,6 +32,9 @@ struct test_case {
 extern const struct test_case test_cases[];
 extern const size_t test_case_count;
 
+/* Whether its name begins with `group`. */
+bool case_in_group(const struct test_case *test_case, const char *group);
+
 bool case_uses_semaphore(const struct test_case *test_case);
 
 /* Whether the victim makes a call that release 1 lacks. */

@@ -200,7 +200,7 @@ static void warm_up(void)
 
 static bool case_is_chosen(const struct test_case *test_case, const char *prefix)
 {
-    return strstr(test_case->name, prefix) == test_case->name &&
+    return case_in_group(test_case, prefix) &&
            (victims_library == &this_release || !case_needs_new_victim(test_case));
 }
 
