@@ -109,6 +109,55 @@ class Threads(LockCase):
         self.assertEqual((done.returncode, done.stderr), (0, ""))
         self.assertEqual(self.lock.load(), b"12345678")
 
+    def test_a_finalizer_at_exit_does_not_wait_for_threads_that_will_never_run(self):
+        done = self.script("""
+            import os, threading, time
+
+            class Saver:
+                def __del__(self, write=os.write):
+                    try:
+                        self.lock.store(b"early")
+                    except OSError as error:
+                        write(1, b"%d" % error.errno)
+                    self.hold.__exit__(None, None, None)
+                    self.lock.store(b"saved")
+
+            saver = shmrw.saver = Saver()
+            saver.lock, saver.hold = lock, lock.read()
+            entering = threading.Thread(target=saver.hold.__enter__)
+            entering.start()
+            entering.join()
+            threading.Thread(target=lock.store, args=[b"never"], daemon=True).start()
+            while len(shmrw.status(lock.name).queue) < 2:
+                time.sleep(0.002)
+            del saver, Saver
+        """)
+        self.assertEqual((done.stdout, done.stderr), (str(errno.EDEADLK), ""))
+        self.assertEqual(self.lock.load(), b"saved")
+
+    def test_a_task_cannot_wait_while_the_interpreter_is_torn_down(self):
+        self.tool("writer")
+        done = self.script("""
+            import asyncio, os, shmrw._waiter
+
+            async def write(lock):
+                async with lock.write():
+                    pass
+
+            class Saver:
+                def __del__(self, write=os.write):
+                    try:
+                        self.loop.run_until_complete(self.coroutine)
+                    except RuntimeError as error:
+                        write(1, str(error).encode())
+
+            saver = Saver()
+            saver.loop, saver.coroutine = asyncio.SelectorEventLoop(), write(lock)
+            saver.cycle = saver  # for the collection that begins the teardown
+            del saver
+        """)
+        self.assertRegex(done.stdout, "interpreter is exiting", done.stderr)
+
     def test_exit_waits_for_a_thread_that_is_starting(self):
         """CPython can crash if it is torn down first. Here the thread is made slow to start."""
         done = self.script("""

@@ -38,6 +38,26 @@ static bool can_nest(const struct request *request, const struct place *hold)
     return request->copies;
 }
 
+/*
+ * While the interpreter is torn down, no other thread runs Python again. This takes their waits out
+ * of the queue, and returns whether any of them holds the lock.
+ */
+static bool dismiss_other_threads(struct pool *pool, struct owner caller)
+{
+    bool holding = false;
+    for (struct place *place = pool_busy_places(pool); place; place = place->next) {
+        if (place->owner.thread == caller.thread || !place->owner.thread)
+            continue;
+        if (place->holds) {
+            holding = true;
+        } else {
+            place_stop_waiting(place);
+            place->outcome = ECANCELED;
+        }
+    }
+    return holding;
+}
+
 static int join(struct pool *pool, const struct request *request, struct owner caller,
                 bool blocking, struct place **joined)
 {
@@ -49,12 +69,13 @@ static int join(struct pool *pool, const struct request *request, struct owner c
         *joined = company.own_hold;
         return 0;
     }
+    const bool held_for_good = !Py_IsInitialized() && dismiss_other_threads(pool, caller);
     struct place *place = pool_take(pool, request->split.goal, caller);
     if (!place)
         return ENOMEM;
     /* The thread's other places cannot move on while it sleeps here, so this can only try. */
     struct shmrw_split_request asked = request->split;
-    place->only_tries = blocking && company.any && asked.timeout > 0;
+    place->only_tries = blocking && (company.any || held_for_good) && asked.timeout > 0;
     if (place->only_tries)
         asked.timeout = 0;
     place->outcome = shmrw_split_join(place->split, &asked);

@@ -7,6 +7,7 @@ queue could take every thread from the one in front.
 import _thread
 import atexit
 import os
+import sys
 import threading
 import time
 from typing import TYPE_CHECKING
@@ -23,6 +24,8 @@ def start(request: "_core.Request[object]") -> "asyncio.Future[None]":
     """Return a future that is completed once the request has nothing more to wait for."""
     import asyncio  # here, so that a program without tasks does not wait for the import
 
+    if sys.is_finalizing():
+        raise RuntimeError("a task cannot wait while the interpreter is exiting")
     future: asyncio.Future[None] = asyncio.get_running_loop().create_future()
     try:
         _starting.add(future)
