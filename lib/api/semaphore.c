@@ -67,7 +67,7 @@ static int reach_front(struct shmrw_handle *handle, struct wait *wait)
     for (;;) {
         const int error = wait_in_queue(handle, wait);
         if (error != ETIMEDOUT || !has_unit(handle) ||
-            !grace_pause(&wait->grace, GRACE_TIME, COLLECTION_POLL))
+            !wait_grace_pause(wait, GRACE_TIME, COLLECTION_POLL))
             return error;
     }
 }

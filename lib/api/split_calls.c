@@ -131,6 +131,7 @@ int shmrw_split_wait(struct shmrw_split *split, int64_t pause)
     struct shmrw_handle *handle = split->handle;
     split->wait.pause = pause;
     split->wait.has_slept = false;
+    split->wait.is_split = true;
     int error = 0;
     if (split->request.goal == SHMRW_SPLIT_CHANGE)
         error = change_watch(handle, &split->wait, split->request.version);

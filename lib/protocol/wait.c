@@ -100,6 +100,7 @@ void wait_begin_unqueued(struct shmrw_handle *handle, struct wait *wait, int64_t
     wait->grace = (struct grace){0};
     wait->interrupt = &handle->interrupt;
     wait->pause = 0;
+    wait->is_split = false;
 }
 
 void wait_begin(struct shmrw_handle *handle, struct wait *wait, int64_t timeout)
@@ -136,6 +137,12 @@ int64_t wait_limit(const struct shmrw_handle *handle, const struct wait *wait, i
     return clock_earlier(until, wait->deadline);
 }
 
+bool wait_grace_pause(struct wait *wait, int64_t period, int64_t pause)
+{
+    return !(wait->is_split && interrupt_pending(wait->interrupt)) &&
+           grace_pause(&wait->grace, period, pause);
+}
+
 static bool blocker_has_changed(const struct shmrw_handle *handle, const struct view *view)
 {
     struct view now = *view;
@@ -148,7 +155,7 @@ static bool blocker_has_changed(const struct shmrw_handle *handle, const struct 
  * holder, and if nobody waited for an arrival to move back, two tries could both fail.
  */
 static bool worth_waiting_past_deadline(struct shmrw_handle *handle, const struct view *view,
-                                        struct grace *grace)
+                                        struct wait *wait)
 {
     unsigned cursor = 0;
     const enum owner_state owner = view->at_limit ? limit_recover(handle, &cursor, SHMRW_SLOTS_MAX)
@@ -159,7 +166,7 @@ static bool worth_waiting_past_deadline(struct shmrw_handle *handle, const struc
     const bool in_mid_call =
         owner == OWNER_BEING_CLEARED || word_stage(view->blocker.word) == STAGE_ARRIVING;
     const int64_t period = owner == OWNER_BEING_CLEARED ? slot_recovery_grace(handle) : GRACE_TIME;
-    return in_mid_call && grace_pause(grace, period, GRACE_POLL);
+    return in_mid_call && wait_grace_pause(wait, period, GRACE_POLL);
 }
 
 static void sleep_behind(struct shmrw_handle *handle, const struct wait *wait,
@@ -185,7 +192,7 @@ int wait_in_queue(struct shmrw_handle *handle, struct wait *wait)
 
         const int64_t now = clock_now();
         if (now >= wait->deadline) {
-            if (!worth_waiting_past_deadline(handle, &view, &wait->grace))
+            if (!worth_waiting_past_deadline(handle, &view, wait))
                 return ETIMEDOUT;
         } else if (now >= detection_next_probe(&wait->detection, &view)) {
             detection_probe(handle, &wait->detection, &view, now);

@@ -15,6 +15,7 @@ struct wait {
     struct interrupt_cursor *interrupt;
     int64_t pause;  /* if not 0, the wait gives EINTR after one sleep, of at most this long */
     bool has_slept; /* whoever resumes such a wait clears this */
+    bool is_split;  /* whoever interrupts it waits for it to end, so a grace period ends too */
     int cancel_state;
     sigset_t caller_mask; /* with SHMRW_INTERRUPTIBLE */
 };
@@ -45,6 +46,9 @@ INTERNAL int64_t wait_limit(const struct shmrw_handle *handle, const struct wait
 
 /* Call before each sleep. If a signal, an interrupt or a pause ends the wait, return EINTR. */
 INTERNAL bool wait_interrupted(struct shmrw_handle *handle, struct wait *wait);
+
+/* Once the time is up: grace_pause, for the wait's grace period. */
+INTERNAL bool wait_grace_pause(struct wait *wait, int64_t period, int64_t pause);
 
 /* The whole wait for a lock. On an error it calls `give_up` before any signal is let in. */
 INTERNAL int wait_for_lock(struct shmrw_handle *handle, int64_t timeout,
