@@ -39,6 +39,8 @@ FAST_PATH bool sem_convoy_before_wait(struct shmrw_handle *handle)
         return false;
     /* A consumer that never posts would otherwise pay for the timing for good. */
     if (user != TIMING_FREE) {
+        if (user == calling_thread())
+            handle_state(handle)->unpaired = 1;
         handle->unit_timing = (struct loop_timing){0};
         hand_on_timing(handle, TIMING_OFF);
         return false;
@@ -82,7 +84,9 @@ SLOW_PATH void sem_convoy_after_post(struct shmrw_handle *taker)
 {
     struct loop_timing *timing = &taker->unit_timing;
     const int callers_errno = errno;
-    if (convoy_after_release(timing))
+    if (handle_state(taker)->unpaired)
+        *timing = (struct loop_timing){0};
+    else if (convoy_after_release(timing))
         convoy_back_off(taker, timing);
     errno = callers_errno;
     hand_on_timing(taker, timing->since || timing->countdown ? TIMING_FREE : TIMING_OFF);

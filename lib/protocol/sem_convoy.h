@@ -1,6 +1,9 @@
 /*
  * Breaking convoys on a FIFO semaphore that is used as a lock is: a thread takes a unit and soon
  * posts it again. That post backs off as an unlock does. Any other post never does.
+ *
+ * Nor does any post once some thread has waited twice without posting. The semaphore then counts
+ * something else, such as the tasks of a work queue, whose idle workers never leave the queue.
  */
 #ifndef SHMRW_SEM_CONVOY_H
 #define SHMRW_SEM_CONVOY_H

@@ -88,7 +88,7 @@ struct kept_memory {
 enum sleeper { SLEEPER_AWAKE, SLEEPER_ON_SEMAPHORE, SLEEPER_ON_FUTEX };
 
 /* Why waiters should sleep on futexes. */
-#define FUTEX_FOR_NO_ACCESS 0x1U /* a process could not open a wake semaphore */
+#define FUTEX_FOR_NO_ACCESS 0x1U /* a process could not map a wake semaphore */
 #define FUTEX_FOR_OTHER_ABI 0x2U /* a process has another sem_t than the lock's creator */
 
 struct state {
@@ -112,7 +112,7 @@ struct state {
     _Atomic int64_t probed_at; /* hint: when the first waiter last probed; see death_detection.c */
     _Atomic int64_t swept_at;  /* hint: when it last probed the whole queue */
     _Atomic uint32_t emptied;  /* an empty value was once stored; release 1 does not set it */
-    uint32_t spare_word;
+    _Atomic uint32_t unpaired; /* hint: a semaphore is not used as a lock; see sem_convoy.h */
     uint64_t spare[22];
 };
 
@@ -224,6 +224,7 @@ FIXED_OFFSET(state, dead_writer, 672);
 FIXED_OFFSET(state, probed_at, 696);
 FIXED_OFFSET(state, swept_at, 704);
 FIXED_OFFSET(state, emptied, 712);
+FIXED_OFFSET(state, unpaired, 716);
 FIXED_OFFSET(slot, awaits, 8);
 FIXED_OFFSET(slot, awaited, 12);
 FIXED_OFFSET(slot, reader_limit, 14);

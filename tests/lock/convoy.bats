@@ -28,6 +28,10 @@ load ../support/scenarios
     scenarios convoy semaphore_tight_loop semaphore_with_threads semaphore_posted_by_another_thread
 }
 
+@test "no post yields once a consumer has waited twice without posting" {
+    convoy semaphore_of_a_work_queue
+}
+
 @test "on one core a waiter sleeps without spinning" {
     convoy one_core
 }

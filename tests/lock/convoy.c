@@ -4,6 +4,7 @@
  */
 #include "actor.h"
 #include "real_call.h"
+#include "sleep_mode.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -291,6 +292,33 @@ static void semaphore_posted_by_another_thread(void)
     expect_yields(0);
 }
 
+static int take_and_post(shmrw_t *sem)
+{
+    OK(take_unit(sem));
+    return post_unit(sem);
+}
+
+/* Its idle workers never leave the queue, so a post that backed off would do so to the limit. */
+static void semaphore_of_a_work_queue(void)
+{
+    begin_semaphore(0);
+    contend(3, 0, 0);
+    expect_yields(10);
+
+    struct actor *consumer = actor_fork(lock);
+    actor_queue(consumer, take_unit);
+    AWAIT(any_sleeps_on_semaphore());
+    OK(actor_do(rival, post_unit));
+    OK(actor_result(consumer));
+    actor_queue(consumer, take_and_post);
+    OK(actor_do(rival, post_unit));
+    OK(actor_result(consumer));
+
+    OK(actor_do(rival, take_unit));
+    contend(6, 0, 0);
+    expect_yields(0);
+}
+
 static void one_core(void)
 {
     cpu_set_t one;
@@ -319,6 +347,7 @@ int main(int argc, char **argv)
         SCENARIO(semaphore_with_threads),
         SCENARIO(semaphore_turned_off),
         SCENARIO(semaphore_posted_by_another_thread),
+        SCENARIO(semaphore_of_a_work_queue),
         SCENARIO(one_core),
     };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
