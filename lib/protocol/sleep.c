@@ -16,6 +16,19 @@
 /* The longest sleep that a waker may be unable to end. */
 #define MISSED_WAKE_POLL (4 * MILLISECOND)
 
+/* Each handle maps the wake semaphores of those it wakes. A process has some 65,000 mappings. */
+#define KEPT_MAPPINGS_MAX 1024
+
+static _Atomic unsigned kept_mappings;
+
+static void forget_wake_sem(struct known_wake_sem *known)
+{
+    if (known->wake_sem)
+        kept_mappings--;
+    wake_sem_close(known->wake_sem);
+    known->wake_sem = NULL;
+}
+
 static void ask_for_futex(const struct shmrw_handle *handle, uint32_t reason)
 {
     struct state *state = handle_state(handle);
@@ -50,7 +63,7 @@ int sleep_open(struct shmrw_handle *handle)
 void sleep_close(struct shmrw_handle *handle)
 {
     for (unsigned i = 0; handle->wake_sems && i < handle->segment->identity.slots; i++)
-        wake_sem_close(handle->wake_sems[i].wake_sem);
+        forget_wake_sem(&handle->wake_sems[i]);
     free(handle->wake_sems);
     handle->wake_sems = NULL;
     wake_sem_close(atomic_exchange(&handle->own_wake_sem, NULL));
@@ -150,23 +163,30 @@ static uint32_t wake_if_on_futex(_Atomic uint32_t *sleeper)
     return seen;
 }
 
-/* Opens it at the first use. NULL if that fails. */
-static sem_t *wake_sem_of(struct shmrw_handle *handle, unsigned index)
+/* Opens it at the first use. Returns false if that fails, or if it cannot be kept open. */
+static bool post_wake_sem(struct shmrw_handle *handle, unsigned index)
 {
     if (!handle->wake_sems)
         handle->wake_sems = calloc(handle->segment->identity.slots, sizeof *handle->wake_sems);
     if (!handle->wake_sems)
-        return NULL;
+        return false;
     struct known_wake_sem *known = &handle->wake_sems[index];
     const uint32_t token = handle_slot(handle, index)->sem_token;
+    bool keep = true;
     if (!known->wake_sem || known->token != token) {
-        wake_sem_close(known->wake_sem);
+        forget_wake_sem(known);
         known->token = token;
         const int cancel = cancel_disable();
-        wake_sem_open(handle->segment, token, &known->wake_sem);
+        const int error = wake_sem_open(handle->segment, token, &known->wake_sem);
         cancel_restore(cancel);
+        if (error)
+            return false;
+        keep = ++kept_mappings <= KEPT_MAPPINGS_MAX;
     }
-    return known->wake_sem;
+    sem_post(known->wake_sem);
+    if (!keep)
+        forget_wake_sem(known);
+    return keep;
 }
 
 void sleep_wake_slot(struct shmrw_handle *handle, unsigned index)
@@ -177,10 +197,7 @@ void sleep_wake_slot(struct shmrw_handle *handle, unsigned index)
     if (!word ||
         (word & WORD_KNOWS_FUTEX && wake_if_on_futex(&slot->sleeper) != SLEEPER_ON_SEMAPHORE))
         return;
-    sem_t *wake_sem = wake_sem_usable(handle->segment) ? wake_sem_of(handle, index) : NULL;
-    if (wake_sem)
-        sem_post(wake_sem);
-    else
+    if (!wake_sem_usable(handle->segment) || !post_wake_sem(handle, index))
         ask_for_futex(handle, FUTEX_FOR_NO_ACCESS);
 }
 

@@ -7,7 +7,8 @@
  * - In a crowd. Each waker would have to open and map the semaphore of each sleeper, N * N times in
  *   all, and the queue stands still meanwhile.
  * - If some process cannot open the semaphores: it has dropped its privileges or changed its root,
- *   or its sem_t is that of another C library or word size. It says so in `futex_reasons`.
+ *   its sem_t is that of another C library or word size, or its many handles have mapped too many
+ *   of them. It says so in `futex_reasons`.
  *
  * Release 1 wakes only semaphores, so a waiter behind one of its processes keeps to the semaphore
  * if it can. Either way a wake-up only means "look again", and every sleep has a time limit. So a

@@ -13,6 +13,11 @@ load ../support/scenarios
     sleeping crowd_sleeps_on_futexes
 }
 
+# bats test_tags=once
+@test "a process with many handles keeps 1,024 wake semaphores mapped, and then asks for futexes" {
+    sleeping mappings_of_semaphores_are_bounded
+}
+
 @test "a process that has dropped root or changed its root wakes and is woken" {
     need_root
     scenarios sleeping dropped_root changed_root

@@ -6,6 +6,7 @@
 #include "host_objects.h"
 #include "isolation.h"
 #include "real_call.h"
+#include "resources.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -84,6 +85,34 @@ static void few_sleep_on_semaphores(void)
     for (int i = 0; i < FEW; i++)
         await_sleep(actor_waiting(shmrw_rdlock), SLEEPER_ON_SEMAPHORE);
     EQUAL(wake_sems(), FEW);
+}
+
+/* Each handle would map the semaphore of each reader that it wakes. */
+static void mappings_of_semaphores_are_bounded(void)
+{
+    enum { HANDLES = 100, KEPT_MAX = 1024 };
+    begin(false);
+    struct actor *readers[FEW];
+    for (int i = 0; i < FEW; i++)
+        readers[i] = actor_start(0);
+    shmrw_t *handles[HANDLES];
+    for (int i = 0; i < HANDLES; i++)
+        handles[i] = open_lock(0, NULL);
+    const unsigned before = count_mappings();
+    for (int round = 0; round < HANDLES; round++) {
+        OK(shmrw_wrlock(handles[round]));
+        for (int i = 0; i < FEW; i++)
+            actor_begin(readers[i], shmrw_rdlock);
+        for (int i = 0; i < FEW; i++)
+            AWAIT(slot_of(readers[i])->awaits[EVENT_EXIT]);
+        OK(shmrw_unlock(handles[round]));
+        for (int i = 0; i < FEW; i++)
+            OK(actor_pass(readers[i]));
+    }
+    EQUAL(count_mappings() - before, KEPT_MAX);
+    OK(shmrw_wrlock(handles[0]));
+    actor_queue(readers[0], shmrw_rdlock);
+    await_sleep(readers[0], SLEEPER_ON_FUTEX);
 }
 
 static void crowd_sleeps_on_futexes(void)
@@ -280,6 +309,7 @@ int main(int argc, char **argv)
     const struct scenario scenarios[] = {
         SCENARIO(few_sleep_on_semaphores),
         SCENARIO(crowd_sleeps_on_futexes),
+        SCENARIO(mappings_of_semaphores_are_bounded),
         SCENARIO(dropped_root),
         SCENARIO(changed_root),
         SCENARIO(no_descriptors),
