@@ -146,8 +146,11 @@ __attribute__((constructor(101))) static void register_fork_handlers(void)
 }
 
 /* The kernel reads a signal set there. To block more signals changes nothing under the guard. */
-bool address_is_readable(const void *address)
+bool address_is_readable(void *address)
 {
+    /* Valgrind reads the set itself, and crashes if nothing is mapped there. */
+    if (madvise(address, 1, MADV_WILLNEED) != 0 && errno == ENOMEM)
+        return false;
     return syscall(SYS_rt_sigprocmask, SIG_BLOCK, address, NULL, (size_t)_NSIG / 8) == 0;
 }
 

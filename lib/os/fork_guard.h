@@ -32,7 +32,7 @@ INTERNAL void fork_set_child_cleanup(void (*cleanup)(bool interrupted));
 INTERNAL bool fork_ignored_dontfork(void);
 
 /* Whether a byte can be read, found without the risk of a fault. Call under the guard. */
-INTERNAL bool address_is_readable(const void *address);
+INTERNAL bool address_is_readable(void *address);
 
 /*
  * Returns the address of this process's generation: a number that is never 0, and that differs from

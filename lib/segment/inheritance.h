@@ -18,8 +18,8 @@
 
 /*
  * Open the description with these flags. A child that was copied just after the open has no record
- * of the descriptor, and recognizes it by them. They have no other effect: nothing is written to
- * it.
+ * of the descriptor, and recognizes it by them. So does a handle whose own descriptor had the same
+ * number until the program closed it. Nothing is ever written through the description.
  */
 #define UNFORKED_DESCRIPTOR_FLAGS (O_APPEND | O_NONBLOCK)
 

@@ -57,14 +57,19 @@ int lockfile_reopen(const struct lockfile *lockfile, int flags, int *fd)
     return EIDRM;
 }
 
-/* Returns 0, EBADF if the program has closed the descriptor or reused its number, or another error.
+/*
+ * Returns 0, EBADF if the program has closed the descriptor, or another error. Its number may since
+ * have gone to a file of the program, or to a byte lock on this same file.
  */
 static int check_descriptor(const struct lockfile *lockfile)
 {
     struct stat file;
     if (fstat(lockfile->fd, &file) != 0)
         return last_error();
-    return is_lockfile(lockfile, &file) ? 0 : EBADF;
+    if (!is_lockfile(lockfile, &file))
+        return EBADF;
+    const int flags = fcntl(lockfile->fd, F_GETFL);
+    return flags >= 0 && flags & O_APPEND ? EBADF : 0; /* see UNFORKED_DESCRIPTOR_FLAGS */
 }
 
 static int restore_descriptor(struct lockfile *lockfile)

@@ -35,6 +35,7 @@ need_overlay() {
     on overlay sandbox excludes_and_recovers
     POSE_AS_TMPFS=1 on overlay sandbox excludes_and_recovers
     on overlay sandbox descriptors_closed_between_holds
+    on overlay sandbox closed_descriptors_reused_by_the_library
     on overlay fork-exec exec_ends_a_participant
     on overlay host-process spawned_children
     on overlay host-process fork_without_handlers
@@ -89,6 +90,13 @@ need_overlay() {
         without "$feature" sandbox excludes_and_recovers
         LOCK=$LOCK$feature without "$feature" host-process fork_without_handlers
     done
+}
+
+@test "under Valgrind a process can fork with a lock open, and a dead holder is recovered" {
+    not_sanitized "Valgrind cannot run the program"
+    local valgrind=(valgrind --quiet --tool=none)
+    "${valgrind[@]}" shmrw --version || lacking "a Valgrind that can run this build"
+    "${valgrind[@]}" sandbox excludes_and_recovers
 }
 
 @test "under qemu-user a dead holder is recovered, and a missing command is reported" {

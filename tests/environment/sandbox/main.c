@@ -81,12 +81,17 @@ static void excludes_and_recovers(void)
     EQUAL(count_mappings(), 0);
 }
 
+static void close_descriptors(void)
+{
+    for (int fd = STDERR_FILENO + 1; fd < 64; fd++)
+        close(fd);
+}
+
 /* The program's own files then get the same numbers, and the library must leave them open. */
 static void descriptors_closed_between_holds(void)
 {
     shmrw_t *lock = open_lock(0, NULL);
-    for (int fd = STDERR_FILENO + 1; fd < 64; fd++)
-        close(fd);
+    close_descriptors();
     for (int fd = STDERR_FILENO + 1; fd < 16; fd++)
         EQUAL(open("own", O_RDWR | O_CREAT | O_APPEND | O_NONBLOCK, 0600), fd);
     OK(shmrw_wrlock(lock));
@@ -100,6 +105,29 @@ static void descriptors_closed_between_holds(void)
     OK(shmrw_close(lock));
     for (int fd = STDERR_FILENO + 1; fd < 16; fd++)
         CHECK(fcntl(fd, F_GETFD) == 0);
+}
+
+/* A slot's new descriptor then gets the number that some handle had for the lock file. */
+static void closed_descriptors_reused_by_the_library(void)
+{
+    close_descriptors();
+    shmrw_t *first = open_lock(0, &roomy);
+    shmrw_t *second = open_lock(0, NULL);
+    struct actor *rival = actor_start(0);
+    close_descriptors();
+    OK(shmrw_wrlock(first));
+    OK(shmrw_unlock(first));
+
+    close_descriptors();
+    OK(shmrw_wrlock(second));
+    OK(shmrw_unlock(second));
+    memset(value, 1, sizeof value);
+    OK(shmrw_store(first, value, sizeof value, 0));
+    OK(shmrw_wrlock(second));
+    CHECK(memcmp(shmrw_data(second, NULL), value, sizeof value) == 0);
+    OK(shmrw_close(first));
+    EXPECT(actor_do(rival, shmrw_trywrlock), EBUSY);
+    OK(shmrw_close(second));
 }
 
 static int forbid_chown(shmrw_t *lock)
@@ -212,6 +240,7 @@ int main(int argc, char **argv)
     const struct scenario scenarios[] = {
         SCENARIO(excludes_and_recovers),
         SCENARIO(descriptors_closed_between_holds),
+        SCENARIO(closed_descriptors_reused_by_the_library),
         SCENARIO(other_users_wait_without_chown),
         SCENARIO(only_listed_calls),
         SCENARIO(all_memory_locked),
