@@ -20,6 +20,9 @@ static void release_kept_memory(shmrw_t *lock)
 {
     if (!handle_state(lock)->kept.bytes || lock->segment->identity.kind != KIND_LOCK)
         return;
+    /* A child that only closes what it has inherited must not take a slot and a hold for it. */
+    if (!process_has_generation(lock->segment->claimed_in))
+        return;
     value_memory_disown(lock->segment);
     if (!value_memory_expired(lock->segment))
         return;

@@ -7,6 +7,7 @@
  * now and then. The others sleep long, and ask the waiter just ahead, their predecessor, to wake
  * them when it stops waiting and they may have become the first. They cannot sleep for good, since
  * all who are ahead may die at once. But when they wake, they probe only if no first waiter does.
+ * A first waiter that is at its reader limit does not count, since those behind may pass it.
  */
 #include "protocol/death_detection.h"
 
@@ -18,7 +19,7 @@
 /* A first waiter that has been silent for this long may be dead or stopped. */
 #define PROBER_TIMEOUT (4 * PROBE_INTERVAL)
 
-/* A limited reader waits for all the readers ahead, and probes this many of them each time. */
+/* A limited reader waits for all the readers ahead. If it is first, it probes this many at once. */
 #define PROBES_AT_LIMIT 16
 
 /* A long sleep is at most this many times the wait so far, so that a short wait loses little. */
@@ -47,14 +48,14 @@ static bool clear_dead_blocker(struct shmrw_handle *handle, struct detection *de
 {
     if (!view->at_limit)
         return clear_if_dead(handle, view->blocker);
-    return limit_recover(handle, &detection->next_reader, PROBES_AT_LIMIT) == OWNER_CLEARED;
+    const unsigned probes = view->predecessor.word ? 1 : PROBES_AT_LIMIT;
+    return limit_recover(handle, &detection->next_reader, probes) == OWNER_CLEARED;
 }
 
 /* A long queue is swept more seldom, so that sweeps average one probe in each interval at most. */
 static void sweep_if_due(struct shmrw_handle *handle, int64_t now)
 {
     struct state *state = handle_state(handle);
-    state->probed_at = now;
     const unsigned high_water = segment_high_water(handle->segment);
     if (clock_within(LONGEST_SLEEP, state->swept_at, now) ||
         clock_within(high_water * PROBE_INTERVAL, state->swept_at, now))
@@ -74,6 +75,8 @@ void detection_probe(struct shmrw_handle *handle, struct detection *detection,
         state->swept_at = 0; /* deaths come in crowds, and their delays must not add up */
         return;
     }
+    if (first && !view->at_limit)
+        state->probed_at = now;
     if (first)
         sweep_if_due(handle, now);
     detection->probed_at = now;

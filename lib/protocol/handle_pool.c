@@ -12,6 +12,7 @@ enum member_state { MEMBER_FREE, MEMBER_TAKEN, MEMBER_RETURNING };
 struct handle_pool {
     _Atomic uint64_t generation; /* of the process whose threads have taken the members */
     unsigned capacity;
+    struct pool_member *_Atomic retired;   /* a list of the members of earlier generations */
     struct pool_member *_Atomic members[]; /* `capacity` of them at most, and then NULL */
 };
 
@@ -28,6 +29,13 @@ struct shmrw_handle handle_without_slot(struct shmrw_handle *front)
                                  .shared = front->shared,
                                  .flags = front->flags,
                                  .interrupt = interrupt_cursor_now(&front->interrupts)};
+}
+
+static void close_member(struct pool_member *member)
+{
+    slot_release(&member->handle);
+    sleep_close(&member->handle);
+    free(member);
 }
 
 /* The new member is taken. */
@@ -47,9 +55,7 @@ static int add_member(struct shmrw_handle *front, unsigned *hint, struct pool_me
             return 0;
         }
     }
-    slot_release(&member->handle);
-    sleep_close(&member->handle);
-    free(member);
+    close_member(member);
     return error ? error : EUSERS;
 }
 
@@ -79,17 +85,23 @@ static inline bool inherited(const struct shmrw_handle *front)
 }
 
 /*
- * The threads that had members did not come along into the child. They may have been anywhere in a
- * call, so what those members had open is abandoned and not closed.
+ * A child starts with an empty pool, so that every member has a slot. Another thread or a signal
+ * handler may still be looking at an inherited member, so those stay allocated and count as taken.
+ * The parent's threads may have been anywhere in a call, so what their members had open is
+ * abandoned and not closed.
  */
-static void free_inherited_members(struct shmrw_handle *front)
+static void retire_inherited_members(struct shmrw_handle *front)
 {
-    for (struct pool_member *_Atomic *at = front->pool->members; *at; at++) {
-        struct pool_member *member = *at;
-        if (member_state(member->use) != MEMBER_FREE) {
+    struct handle_pool *pool = front->pool;
+    for (unsigned i = 0; i < pool->capacity; i++) {
+        struct pool_member *member = pool->members[i];
+        if (!member)
+            continue; /* the fork may have come in the middle of this loop */
+        pool->members[i] = NULL;
+        if (member_state(atomic_exchange(&member->use, MEMBER_TAKEN)) != MEMBER_FREE)
             member->handle = handle_without_slot(front);
-            member->use = MEMBER_FREE;
-        }
+        member->next = pool->retired;
+        pool->retired = member;
     }
 }
 
@@ -101,7 +113,7 @@ static int renew_after_fork(struct shmrw_handle *front)
         return error;
     fork_guard_enter();
     if (inherited(front)) {
-        free_inherited_members(front);
+        retire_inherited_members(front);
         front->pool->generation = *generation;
     }
     fork_guard_leave();
@@ -177,15 +189,17 @@ FAST_PATH void pool_give_back(struct pool_member *member)
 
 void pool_for_each(const struct handle_pool *pool, void (*visit)(struct shmrw_handle *))
 {
-    for (unsigned i = 0; pool->members[i]; i++)
-        visit(&pool->members[i]->handle);
+    struct pool_member *member = NULL;
+    for (unsigned i = 0; (member = pool->members[i]); i++)
+        visit(&member->handle);
 }
 
 struct shmrw_handle *pool_find(const struct handle_pool *pool, bool (*test)(struct shmrw_handle *))
 {
-    for (unsigned i = 0; pool->members[i]; i++)
-        if (test(&pool->members[i]->handle))
-            return &pool->members[i]->handle;
+    struct pool_member *member = NULL;
+    for (unsigned i = 0; (member = pool->members[i]); i++)
+        if (test(&member->handle))
+            return &member->handle;
     return NULL;
 }
 
@@ -200,14 +214,17 @@ unsigned pool_count_taken(const struct shmrw_handle *front)
 void pool_close(struct shmrw_handle *front)
 {
     if (inherited(front))
-        free_inherited_members(front);
+        retire_inherited_members(front);
     for (struct pool_member *_Atomic *at = front->pool->members; *at; at++) {
         struct pool_member *member = *at;
         while (member_state(member->use) != MEMBER_FREE)
             clock_pause(GRACE_POLL);
-        slot_release(&member->handle);
-        sleep_close(&member->handle);
-        free(member);
+        close_member(member);
+    }
+    while (front->pool->retired) {
+        struct pool_member *member = front->pool->retired;
+        front->pool->retired = member->next;
+        close_member(member);
     }
     free(front->pool);
 }

@@ -36,7 +36,7 @@ INTERNAL unsigned pool_count_taken(const struct shmrw_handle *front);
 /*
  * Takes a member that holds nothing. `*hint` is the caller's, starts as 0, and leads it to the
  * member that it had last. If the pool has to grow, this fails as slot_claim does. In the child of
- * a fork all members are free again: never touch one that was taken in the parent.
+ * a fork the pool starts empty: never touch a member that was taken in the parent.
  */
 INTERNAL int pool_take(struct shmrw_handle *front, unsigned *hint, struct pool_member **taken);
 

@@ -142,8 +142,10 @@ int slot_claim(struct shmrw_handle *handle)
     record_owner(&handle->slot->owner);
     queue_announce(handle, handle->index);
 
+    handle->segment->claimed_in = *handle->process_generation;
     handle->word = 0;
     handle->holds = 0;
+    handle->reader_limit = 0;
     handle->loop_timing = (struct loop_timing){0};
     handle->may_spin = has_several_processors();
     const bool needs_checks =

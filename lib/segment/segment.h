@@ -22,6 +22,7 @@ struct segment {
     size_t area_size; /* of the value's area, and of the spare one after it */
     struct lockfile lockfile;
     struct store_history stores;
+    _Atomic uint64_t claimed_in; /* the process generation that last claimed a slot through it */
 };
 
 /* The caller fills in kind, backend, slots, capacity and initial; this fills in the rest. */

@@ -12,3 +12,11 @@ load ../support/scenarios
 @test "dead readers give their places back to limited ones" {
     scenarios reader-limit the_dead_give_their_places_back a_try_clears_any_dead_reader
 }
+
+@test "a reader that waits at its limit does not hide the deaths behind it" {
+    scenarios reader-limit dead_writer_behind_a_limited_waiter dead_reader_behind_a_lower_limit
+}
+
+@test "the child of a fork does not inherit the limit of a thread that is waiting" {
+    reader-limit child_of_a_waiter_has_no_limit
+}

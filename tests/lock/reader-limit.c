@@ -1,8 +1,10 @@
 /* shmrw_rdlock_limit: at most so many readers at a time, in order of arrival. */
 #include "actor.h"
+#include "host_objects.h"
 
 #include <errno.h>
 #include <limits.h>
+#include <pthread.h>
 #include <unistd.h>
 
 static int one_at_a_time(shmrw_t *lock)
@@ -76,6 +78,43 @@ static void the_dead_give_their_places_back(void)
     OK(actor_result(last));
 }
 
+/* Puts off the sweep of the queue, as a lock with thousands of slots in use does. */
+static bool has_returned_without_sweep(const struct actor *actor, struct shared *segment)
+{
+    segment->state.swept_at = now() - MILLISECONDS(100);
+    return !actor_is_busy(actor);
+}
+
+static void expect_to_pass_dead_waiter(action *dies, action *passes)
+{
+    size_t size = 0;
+    struct shared *segment = segment_of(open_lock(0, NULL), &size);
+    actor_holding(shmrw_rdlock);
+    actor_waiting(one_at_a_time);
+    struct actor *third = actor_holding(shmrw_rdlock);
+    struct actor *killed = actor_waiting(dies);
+    struct actor *last = actor_waiting(passes);
+    actor_kill(killed);
+    OK(actor_do(third, shmrw_unlock));
+    AWAIT(has_returned_without_sweep(last, segment));
+    OK(actor_result(last));
+}
+
+static void dead_writer_behind_a_limited_waiter(void)
+{
+    expect_to_pass_dead_waiter(shmrw_wrlock, shmrw_rdlock);
+}
+
+static int three_at_a_time(shmrw_t *lock)
+{
+    return shmrw_rdlock_limit(lock, 3, SHMRW_FOREVER);
+}
+
+static void dead_reader_behind_a_lower_limit(void)
+{
+    expect_to_pass_dead_waiter(three_at_a_time, three_at_a_time);
+}
+
 static void a_try_clears_any_dead_reader(void)
 {
     shmrw_t *lock = open_lock(0, NULL);
@@ -115,6 +154,27 @@ static void misuse_and_re_entry(void)
     OK(shmrw_close(lock));
 }
 
+static void *read_alone(void *lock)
+{
+    OK(one_at_a_time(lock));
+    return NULL;
+}
+
+static void child_of_a_waiter_has_no_limit(void)
+{
+    shmrw_t *lock = open_lock(0, NULL);
+    struct actor *holder = actor_holding(shmrw_rdlock);
+    pthread_t thread;
+    OK(pthread_create(&thread, NULL, read_alone, lock));
+    AWAIT(queue_is("Rr"));
+    struct actor *child = actor_fork(lock);
+    EXPECT(actor_do(actor_start(0), shmrw_trywrlock), EBUSY); /* so that the child has to scan */
+    OK(actor_do(child, shmrw_tryrdlock));
+    OK(actor_do(holder, shmrw_unlock));
+    OK(pthread_join(thread, NULL));
+    OK(shmrw_close(lock));
+}
+
 static void a_crowd_never_exceeds_the_limit(void)
 {
     enum { CROWD = 7, MOST = 3, ROUNDS = 300 };
@@ -143,10 +203,11 @@ static void a_crowd_never_exceeds_the_limit(void)
 int main(int argc, char **argv)
 {
     const struct scenario scenarios[] = {
-        SCENARIO(any_exit_admits_the_next),        SCENARIO(counts_only_earlier_readers),
-        SCENARIO(keeps_its_place_among_writers),   SCENARIO(the_dead_give_their_places_back),
-        SCENARIO(a_try_clears_any_dead_reader),    SCENARIO(misuse_and_re_entry),
-        SCENARIO(a_crowd_never_exceeds_the_limit),
+        SCENARIO(any_exit_admits_the_next),         SCENARIO(counts_only_earlier_readers),
+        SCENARIO(keeps_its_place_among_writers),    SCENARIO(the_dead_give_their_places_back),
+        SCENARIO(a_try_clears_any_dead_reader),     SCENARIO(misuse_and_re_entry),
+        SCENARIO(a_crowd_never_exceeds_the_limit),  SCENARIO(dead_writer_behind_a_limited_waiter),
+        SCENARIO(dead_reader_behind_a_lower_limit), SCENARIO(child_of_a_waiter_has_no_limit),
     };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
 }

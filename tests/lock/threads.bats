@@ -12,5 +12,6 @@ load ../support/scenarios
 
 @test "a shared handle copes with a thread that ends, a fork, an interrupt and a close" {
     scenarios threads ended_thread_counts_as_dead child_of_fork_holds_nothing \
-        one_interrupt_ends_every_wait next_holder_may_close_at_once
+        child_needs_fewer_slots_than_its_parent one_interrupt_ends_every_wait \
+        next_holder_may_close_at_once
 }

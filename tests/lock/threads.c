@@ -197,6 +197,45 @@ static void child_of_fork_holds_nothing(void)
     OK(shmrw_close(lock));
 }
 
+static int read_once(shmrw_t *handle)
+{
+    const int error = shmrw_rdlock(handle);
+    return error ? error : shmrw_unlock(handle);
+}
+
+static pthread_barrier_t step;
+
+static int read_beside_another_then_alone(shmrw_t *handle)
+{
+    EXPECT(read_once(handle), EUSERS);
+    pthread_barrier_wait(&step);
+    pthread_barrier_wait(&step);
+    return read_once(handle);
+}
+
+static int share_the_last_slot(shmrw_t *handle)
+{
+    OK(pthread_barrier_init(&step, NULL, 2));
+    OK(shmrw_rdlock(handle));
+    struct call other;
+    begin(&other, read_beside_another_then_alone);
+    pthread_barrier_wait(&step);
+    OK(shmrw_unlock(handle));
+    pthread_barrier_wait(&step);
+    OK(result_of(&other));
+    return shmrw_close(handle);
+}
+
+static void child_needs_fewer_slots_than_its_parent(void)
+{
+    open_shared(3);
+    OK(shmrw_rdlock(lock));
+    OK(in_thread(read_once));
+    OK(shmrw_unlock(lock));
+    OK(actor_do(actor_fork(lock), share_the_last_slot));
+    OK(shmrw_close(lock));
+}
+
 static int write_and_close(shmrw_t *handle)
 {
     OK(write_once(handle));
@@ -337,11 +376,16 @@ static void semaphore_serves_threads_in_order(void)
 int main(int argc, char **argv)
 {
     const struct scenario scenarios[] = {
-        SCENARIO(each_thread_has_its_own_place),     SCENARIO(hold_belongs_to_its_thread),
-        SCENARIO(ended_thread_counts_as_dead),       SCENARIO(needs_slots_only_for_threads_at_once),
-        SCENARIO(child_of_fork_holds_nothing),       SCENARIO(next_holder_may_close_at_once),
-        SCENARIO(threads_exclude_one_another),       SCENARIO(one_interrupt_ends_every_wait),
+        SCENARIO(each_thread_has_its_own_place),
+        SCENARIO(hold_belongs_to_its_thread),
+        SCENARIO(ended_thread_counts_as_dead),
+        SCENARIO(needs_slots_only_for_threads_at_once),
+        SCENARIO(child_of_fork_holds_nothing),
+        SCENARIO(next_holder_may_close_at_once),
+        SCENARIO(threads_exclude_one_another),
+        SCENARIO(one_interrupt_ends_every_wait),
         SCENARIO(semaphore_serves_threads_in_order),
+        SCENARIO(child_needs_fewer_slots_than_its_parent),
     };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
 }

@@ -29,7 +29,7 @@ load ../support/scenarios
 
 @test "memory that repeated stores have kept is given back when their handle is closed" {
     not_emulated "MADV_REMOVE gives no memory back"
-    storing second_copy_goes_at_close
+    scenarios storing second_copy_goes_at_close second_copy_stays_when_a_child_closes
 }
 
 @test "a large store works from the value itself, and under RLIMIT_FSIZE" {

@@ -231,6 +231,21 @@ static void second_copy_goes_at_close(void)
     OK(shmrw_close(other));
 }
 
+/* To give the memory back, it would have to take the lock. */
+static void second_copy_stays_when_a_child_closes(void)
+{
+    const int flags[] = {0, SHMRW_THREADS};
+    OK(shmrw_close(open_with_capacity(MIB(1))));
+    const struct parts parts = find_parts();
+    for (size_t i = 0; i < COUNT_OF(flags); i++) {
+        shmrw_t *lock = open_lock(flags[i], NULL);
+        store_until_kept(lock, &parts, MIB(1));
+        OK(actor_do(actor_fork(lock), shmrw_close));
+        CHECK(!has_one_copy(&parts, MIB(1)));
+        OK(shmrw_close(lock));
+    }
+}
+
 /* A single store above 1 MiB is written through the lock file. */
 static void large_store_in_odd_places(void)
 {
@@ -316,6 +331,7 @@ int main(int argc, char **argv)
         SCENARIO(second_copy_goes_when_stores_stop),
         SCENARIO(smaller_stores_keep_nothing_large),
         SCENARIO(second_copy_goes_at_close),
+        SCENARIO(second_copy_stays_when_a_child_closes),
         SCENARIO(large_store_in_odd_places),
         SCENARIO(crash_in_either_copy),
         SCENARIO(kills_during_large_stores),
