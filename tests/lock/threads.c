@@ -5,6 +5,7 @@
 #include <pthread.h>
 #include <sched.h>
 #include <stdlib.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 static shmrw_t *lock;
@@ -12,12 +13,14 @@ static shmrw_t *lock;
 struct call {
     action *function;
     int result;
+    pid_t id;
     pthread_t thread;
 };
 
 static void *make_call(void *argument)
 {
     struct call *call = argument;
+    call->id = gettid();
     call->result = call->function(lock);
     return NULL;
 }
@@ -31,6 +34,8 @@ static void begin(struct call *call, action *function)
 static int result_of(struct call *call)
 {
     OK(pthread_join(call->thread, NULL));
+    /* If a process forks while qemu is still ending a thread, its child hangs in pthread_create. */
+    AWAIT(syscall(SYS_tgkill, getpid(), call->id, 0) != 0);
     return call->result;
 }
 
