@@ -129,7 +129,8 @@ static void try_clears_the_dead(void)
 
 static void expect_to_wait_for_recovery(struct actor *actor, action *call, int refusal)
 {
-    const int fd = pose_as_recoverer();
+    int fd = -1;
+    AWAIT((fd = pose_as_recoverer()) >= 0);
     actor_begin(actor, call);
     sleep_for(MILLISECONDS(30));
     close(fd);

@@ -192,6 +192,7 @@ static void big_value_gets_longer_to_recover(void)
     struct actor *opener = actor_fork(NULL);
     leave_dead_writer();
     const int fd = pose_as_recoverer();
+    CHECK(fd >= 0);
 
     actor_begin(bystander, shmrw_trywrlock);
     actor_begin(opener, open_another_and_close);
@@ -226,6 +227,7 @@ static void expect_to_outlast_own_stop(struct actor *actor, action *call)
 {
     actor_kill(actor_holding(shmrw_rdlock));
     const int fd = pose_as_recoverer();
+    CHECK(fd >= 0);
     begin_traced(actor, call);
     CHECK(step_through_pause(actor));
     sleep_for(MILLISECONDS(300));

@@ -64,8 +64,10 @@ int pose_as_recoverer(void)
 {
     const int fd = open_lockfile();
     const struct flock range = {.l_type = F_WRLCK, .l_start = BYTE_SLOTS, .l_len = 1};
-    AWAIT(fcntl(fd, F_SETLK, &range) == 0);
-    return fd;
+    if (fcntl(fd, F_SETLK, &range) == 0)
+        return fd;
+    close(fd);
+    return -1;
 }
 
 void leave_dead_writer(void)

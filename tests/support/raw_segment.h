@@ -15,7 +15,10 @@ void write_lockfile(const struct header *header);
 /* Locks a byte of the lock file, as a participant would, until the descriptor is closed. */
 int hold_lockfile_byte(unsigned byte);
 
-/* Acts as a process that is recovering the first slot, until the descriptor is closed. */
+/*
+ * Acts as a process that is recovering the first slot, until the descriptor is closed. Returns -1
+ * if the slot's byte is locked.
+ */
 int pose_as_recoverer(void);
 
 /* Leaves the lock with a writer that was killed while it held it. */
