@@ -196,6 +196,20 @@ END
         $waits/@x + $waits/@width = $w4/@x and $w4/@x + $w4/@width < /*/@width") == true ]]
 }
 
+# A viewer ignores a name that it does not know, so a misspelt one only spoils the picture.
+# bats test_tags=once
+@test "--svg uses only names that SVG defines, and its batch numbers end where their heading does" {
+    need_command xmllint
+    local elements='svg|title|g|rect|path|text' heading='//*[text()="batch"]'
+    local attributes='id|class|viewBox|x|y|width|height|d|fill|stroke|font-(family|size|weight)|text-anchor'
+    shmrw-replay --svg picture.svg WRRW
+    grep -oE '<[^/ >]+' picture.svg >elements
+    run -1 grep -vxE "<($elements)" elements
+    xpath '//@*' >attributes
+    run -1 grep -vE "^ ($attributes)=" attributes
+    [[ $(xpath "count(//*[@text-anchor='end'][@x = $heading/@x])") == 5 ]]
+}
+
 # bats test_tags=once
 @test "a picture that cannot be written gives 74" {
     run -74 shmrw-replay --batches --svg missing/picture.svg WR

@@ -62,11 +62,11 @@ static void draw_bar(const struct canvas *canvas, enum state state, unsigned fro
              looks[state].colour);
 }
 
-static void draw_note(const struct canvas *canvas, unsigned x, unsigned top, const char *lockfile,
+static void draw_note(const struct canvas *canvas, unsigned x, unsigned top, const char *anchor,
                       const char *text)
 {
-    EMIT(canvas, "<text x='%u' y='%u' text-lockfile='%s' fill='" FAINT "'>%s</text>\n", x,
-         top + BASELINE, lockfile, text);
+    EMIT(canvas, "<text x='%u' y='%u' text-anchor='%s' fill='" FAINT "'>%s</text>\n", x,
+         top + BASELINE, anchor, text);
 }
 
 static void draw_top(const struct canvas *canvas)
