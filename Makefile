@@ -31,7 +31,7 @@ LDCONFIG ?= ldconfig
 
 # What the code needs, whatever CFLAGS says.
 BASE_CPPFLAGS := -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -D_TIME_BITS=64 -Iinclude -iquote lib
-BASE_CFLAGS := -std=c11 -pthread -Wall -Wextra
+BASE_CFLAGS := -std=c11 -pthread -Wall -Wextra -Werror=implicit-function-declaration
 COMPILE = $(CC) $(BASE_CPPFLAGS) $(CPPFLAGS) $(BASE_CFLAGS) $(CFLAGS)
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread
 LIBS = -lrt $(LDLIBS)

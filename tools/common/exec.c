@@ -66,3 +66,9 @@ char **exec_words_for_shell(char *string)
     words[2] = string;
     return words;
 }
+
+const char *exec_file_name(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    return slash ? slash + 1 : path;
+}

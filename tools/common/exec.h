@@ -11,4 +11,7 @@ int exec_command(char *const command[]);
 /* The command that runs a string with $SHELL, or else /bin/sh. The next call overwrites it. */
 char **exec_words_for_shell(char *string);
 
+/* What follows the last slash. C libraries disagree on what basename does and where it is. */
+const char *exec_file_name(const char *path);
+
 #endif

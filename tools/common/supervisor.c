@@ -1,6 +1,7 @@
 #include "supervisor.h"
 
 #include "descendants.h"
+#include "exec.h"
 #include "os/clock.h"
 
 #include <errno.h>
@@ -40,7 +41,7 @@ static struct setup prepare_setup(const struct shmrw_tool_share *share,
                                   const struct request *request)
 {
     struct setup setup = {.share = share, .title = request->arguments[0]};
-    (void)snprintf(setup.command, sizeof setup.command, "%s", basename(request->command[0]));
+    (void)snprintf(setup.command, sizeof setup.command, "%s", exec_file_name(request->command[0]));
     for (char **word = request->arguments; *word == setup.title + setup.title_size; word++)
         setup.title_size += strlen(*word) + 1;
     descendants_track(&setup.descendants, share->token);

@@ -1,5 +1,6 @@
 /* shmrw-writer: runs a command under the write lock, or changes the value. */
 #include "../common/command.h"
+#include "../common/exec.h"
 #include "../common/message.h"
 #include "../common/name.h"
 #include "input.h"
@@ -33,7 +34,7 @@ static int run_command(struct hold *hold)
     struct command command;
     const int status = command_run(&command, hold);
     if (command.signal && !request->no_mark) {
-        shmrw_tool_mark(hold->lock, command.pid, basename(request->command[0]));
+        shmrw_tool_mark(hold->lock, command.pid, exec_file_name(request->command[0]));
         say(request->name,
             "the command was killed by signal %d (%s), so the data is marked as half-written; to "
             "clear that, run 'shmrw-writer --repair %s COMMAND'" NO_MARK_ADVICE,

@@ -1,5 +1,6 @@
 #include "job.h"
 
+#include "../common/exec.h"
 #include "../common/request.h"
 #include "os/proc_files.h"
 
@@ -13,7 +14,7 @@
 static bool names_locking_tool(const char *path)
 {
     /* What may follow is a newline, or " (deleted)" once the tool has been upgraded. */
-    const char *file = basename(path);
+    const char *file = exec_file_name(path);
     const size_t length = strcspn(file, " \n");
     return length == strlen("shmrw-reader") && (strncmp(file, "shmrw-reader", length) == 0 ||
                                                 strncmp(file, "shmrw-writer", length) == 0);
