@@ -23,18 +23,13 @@ struct shmrw_participant member_recorded(const struct process_info *process,
     return participant;
 }
 
-/* /proc/PID/stat starts "PID (COMMAND) STATE", and the command may hold any byte. */
 static void read_command_and_state(struct shmrw_participant *participant)
 {
-    char line[64];
-    proc_read(participant->pid, "stat", line, sizeof line);
-    const char *opening = strchr(line, '(');
-    const char *closing = opening ? strrchr(opening, ')') : NULL;
-    if (!closing || closing[1] != ' ')
+    struct proc_stat process;
+    if (!proc_stat_read(participant->pid, &process))
         return;
-    (void)snprintf(participant->command, sizeof participant->command, "%.*s",
-                   (int)(closing - opening - 1), opening + 1);
-    if (closing[2] == 'T' || closing[2] == 't')
+    memcpy(participant->command, process.command, sizeof participant->command);
+    if (process.stopped)
         participant->flags |= SHMRW_IS_STOPPED;
 }
 

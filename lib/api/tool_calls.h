@@ -1,10 +1,13 @@
 /*
  * What only shmrw's own tools need. They link the static library; the shared one does not export
- * these, the header is not installed, and any release may change them.
+ * these, the header is not installed, and any release may change them. The tools get
+ * the clock, the reader of /proc and the paths of lock files through it too.
  */
 #ifndef SHMRW_TOOL_CALLS_H
 #define SHMRW_TOOL_CALLS_H
 
+#include "os/clock.h"
+#include "os/proc_files.h"
 #include "segment/paths.h"
 #include "shmrw.h"
 

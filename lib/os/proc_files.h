@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -51,6 +52,58 @@ static inline bool proc_is_ours(void)
 {
     char self[16] = {0};
     return readlink("/proc/self", self, sizeof self - 1) > 0 && strtol(self, NULL, 10) == getpid();
+}
+
+/* What /proc/PID/stat says. Pids are those of the pid namespace that mounted /proc. */
+struct proc_stat {
+    pid_t pid;
+    pid_t parent;
+    pid_t session;
+    unsigned threads;
+    uint64_t start;  /* in clock ticks since boot; tells it from a later process with its pid */
+    int wait_status; /* once it has ended, if the caller may see that; otherwise 0 */
+    char state;      /* the letter that ps shows */
+    bool stopped;    /* by a signal or a debugger */
+    bool ended;      /* a zombie with no thread left */
+    char command[16];
+};
+
+/* `fields` starts at the space before the state, which proc(5) numbers 3. A missing one gives 0. */
+static inline uint64_t proc_stat_field(const char *fields, unsigned number)
+{
+    for (unsigned i = 3; i < number && fields; i++)
+        fields = strchr(fields + 1, ' ');
+    return fields ? strtoull(fields, NULL, 10) : 0;
+}
+
+/* Returns false, and leaves `process` as it is, if /proc does not show the process. */
+static inline bool proc_stat_read(pid_t pid, struct proc_stat *process)
+{
+    enum { PARENT = 4, SESSION = 6, THREADS = 20, START = 22, EXIT_CODE = 52 };
+    char line[1200];
+    proc_read(pid, "stat", line, sizeof line);
+
+    /* "PID (COMMAND) STATE ...", in which the command may contain any byte. */
+    const char *opening = strchr(line, '(');
+    const char *closing = opening ? strrchr(opening, ')') : NULL;
+    if (!closing || closing[1] != ' ')
+        return false;
+    const char *fields = closing + 1;
+    *process = (struct proc_stat){
+        .pid = (pid_t)strtol(line, NULL, 10),
+        .parent = (pid_t)proc_stat_field(fields, PARENT),
+        .session = (pid_t)proc_stat_field(fields, SESSION),
+        .threads = (unsigned)proc_stat_field(fields, THREADS),
+        .start = proc_stat_field(fields, START),
+        .state = fields[1],
+        .stopped = fields[1] == 'T' || fields[1] == 't',
+    };
+    process->ended = (process->state == 'Z' || process->state == 'X') && process->threads <= 1;
+    if (process->ended)
+        process->wait_status = (int)proc_stat_field(fields, EXIT_CODE);
+    (void)snprintf(process->command, sizeof process->command, "%.*s", (int)(closing - opening - 1),
+                   opening + 1);
+    return true;
 }
 
 #endif

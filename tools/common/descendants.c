@@ -10,8 +10,8 @@
 static struct process_list list_children(void)
 {
     struct process_list list = {0};
-    struct process self;
-    if (!process_read(PROC_SELF, &self))
+    struct proc_stat self;
+    if (!proc_stat_read(PROC_SELF, &self))
         return list;
     process_list_since(&list, self.start);
     size_t kept = 0;
@@ -42,7 +42,7 @@ bool descendants_has_child(const char *command, pid_t except)
     return found;
 }
 
-static bool has_parent_in(const struct process_list *list, const struct process *process)
+static bool has_parent_in(const struct process_list *list, const struct proc_stat *process)
 {
     for (size_t i = 0; i < list->count; i++)
         if (list->items[i].pid == process->parent)
@@ -56,7 +56,7 @@ static bool add_offspring(struct process_list *found, const struct process_list 
     for (size_t before = 0; before != found->count;) {
         before = found->count;
         for (size_t i = 0; i < candidates->count; i++) {
-            const struct process *process = &candidates->items[i];
+            const struct proc_stat *process = &candidates->items[i];
             if (has_parent_in(found, process) && !process_list_has(found, process) &&
                 !process_list_add(found, process))
                 return false;
@@ -66,7 +66,7 @@ static bool add_offspring(struct process_list *found, const struct process_list 
 }
 
 /* Reading environments is slow, so that is done only when no process is known. */
-static bool is_root(const struct descendants *descendants, const struct process *process,
+static bool is_root(const struct descendants *descendants, const struct proc_stat *process,
                     pid_t tool)
 {
     if (process->parent == tool)
@@ -77,15 +77,15 @@ static bool is_root(const struct descendants *descendants, const struct process 
 
 static void scan_once(struct descendants *descendants)
 {
-    struct process self;
-    if (!process_read(PROC_SELF, &self))
+    struct proc_stat self;
+    if (!proc_stat_read(PROC_SELF, &self))
         return;
     const pid_t tool = getppid() == descendants->tool ? self.parent : -1;
     struct process_list candidates = {0};
     struct process_list found = {0};
     bool whole = process_list_since(&candidates, self.start);
     for (size_t i = 0; whole && i < candidates.count; i++) {
-        const struct process *process = &candidates.items[i];
+        const struct proc_stat *process = &candidates.items[i];
         if (process->pid != self.pid && is_root(descendants, process, tool))
             whole = process_list_add(&found, process);
     }

@@ -11,7 +11,7 @@
 #ifndef TOOLS_FILE_QUEUE_H
 #define TOOLS_FILE_QUEUE_H
 
-#include "proc_status.h"
+#include "processes.h"
 
 #include <dirent.h>
 #include <stdint.h>

@@ -1,11 +1,11 @@
 #include "hold.h"
 
+#include "api/tool_calls.h"
 #include "failure.h"
 #include "message.h"
 #include "name.h"
 #include "nesting.h"
 #include "opening.h"
-#include "os/clock.h"
 #include "phrase.h"
 
 #include <fcntl.h>
@@ -191,7 +191,7 @@ int hold_share(struct hold *hold)
 /* Whether the hold must outlast the tool. */
 static bool leave_to_supervisor(struct hold *hold)
 {
-    struct process survivor;
+    struct proc_stat survivor;
     if (!hold->cut_short || !supervisor_take_over(&hold->supervisor, &survivor))
         return false;
     if (survivor.pid)

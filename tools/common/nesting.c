@@ -15,14 +15,6 @@
 #define VARIABLE     "SHMRW_HOLDS"
 #define TOKEN_FORMAT "%08" PRIx32
 
-/* Parents change while they are being read, so without a limit the walk might never end. */
-#define ANCESTORS_MAX 256
-
-struct ancestry {
-    unsigned count;
-    pid_t pids[ANCESTORS_MAX];
-};
-
 int nesting_declare(uint32_t token)
 {
     const char *outer = getenv(VARIABLE);
@@ -56,24 +48,15 @@ bool nesting_inherited_by(pid_t pid, uint32_t token)
     return found;
 }
 
-static void trace_ancestry(struct ancestry *ancestry)
-{
-    const bool readable = proc_is_ours();
-    pid_t pid = getppid();
-    for (ancestry->count = 0; pid > 0 && ancestry->count < ANCESTORS_MAX;) {
-        ancestry->pids[ancestry->count++] = pid;
-        struct process ancestor;
-        pid = readable && process_read(pid, &ancestor) ? ancestor.parent : 0;
-    }
-}
-
 /* The token works across pid namespaces. Ancestry works where env -i or sudo drops the token. */
 static bool encloses(const struct shmrw_tool_user *user, const struct ancestry *ancestry)
 {
     if (!user->share_token || !user->holding)
         return false;
+    if (!user->other_ns && user->pid == getppid())
+        return true;
     for (unsigned i = 0; i < ancestry->count && !user->other_ns; i++)
-        if (ancestry->pids[i] == user->pid)
+        if (ancestry->each[i].parent == user->pid)
             return true;
     return has_token(getenv(VARIABLE), user->share_token);
 }
@@ -84,8 +67,9 @@ int nesting_check(const char *name)
     unsigned count = 0;
     if (shmrw_tool_users(name, &users, &count) != 0)
         return 0;
-    struct ancestry ancestry;
-    trace_ancestry(&ancestry);
+    struct ancestry ancestry = {0};
+    if (proc_is_ours())
+        ancestry_read(&ancestry);
     int status = 0;
     for (unsigned i = 0; i < count && !status; i++)
         if (encloses(&users[i], &ancestry))

@@ -3,7 +3,6 @@
 #include "api/tool_calls.h"
 #include "message.h"
 #include "nesting.h"
-#include "os/clock.h"
 
 /*
  * Nothing announces a free slot, least of all that of a dead process, so a waiter polls. It pauses

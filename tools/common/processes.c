@@ -15,46 +15,69 @@
 /* How often to check on a process where there is no pidfd, as before Linux 5.3. */
 #define POLL_INTERVAL_MS 10
 
-/* The fields of /proc/PID/stat, as proc(5) numbers them. */
-enum { STAT_STATE = 3, STAT_PARENT = 4, STAT_THREADS = 20, STAT_START = 22, STAT_EXIT_CODE = 52 };
-
-/* `fields` starts at the space before the state. A field that is missing reads as 0. */
-static uint64_t stat_field(const char *fields, unsigned number)
+static void parse_groups(const char *text, struct proc_status *status)
 {
-    for (unsigned i = STAT_STATE; i < number && fields; i++)
-        fields = strchr(fields + 1, ' ');
-    return fields ? strtoull(fields, NULL, 10) : 0;
+    for (char *end = NULL; status->group_count < PROC_GROUPS_MAX; text = end) {
+        const gid_t group = (gid_t)strtoul(text, &end, 10);
+        if (end == text)
+            return;
+        status->groups[status->group_count++] = group;
+    }
 }
 
-bool process_read(pid_t pid, struct process *process)
+static void parse_field(const char *key, const char *value, struct proc_status *status)
 {
-    char line[1200];
-    proc_read(pid, "stat", line, sizeof line);
+    if (strcmp(key, "Name") == 0)
+        (void)snprintf(status->command, sizeof status->command, "%s", value + 1);
+    else if (strcmp(key, "State") == 0)
+        status->stopped = value[1] == 'T';
+    else if (strcmp(key, "Pid") == 0)
+        status->pid = (pid_t)strtol(value, NULL, 10);
+    else if (strcmp(key, "NSpid") == 0) /* from the namespace of /proc down to its own */
+        status->inner_pid = (pid_t)strtol(strrchr(value, '\t'), NULL, 10);
+    else if (strcmp(key, "Uid") == 0) /* the last of four */
+        status->user = (uid_t)strtoul(strrchr(value, '\t'), NULL, 10);
+    else if (strcmp(key, "Groups") == 0)
+        parse_groups(value, status);
+    else if (strcmp(key, "SigCgt") == 0)
+        status->caught_signals = strtoull(value, NULL, 16);
+    else if (strstr(key, "voluntary_ctxt_switches"))
+        status->switches += strtoull(value, NULL, 10);
+}
 
-    /* "PID (COMMAND) STATE ...", in which the command may contain any byte. */
-    const char *opening = strchr(line, '(');
-    const char *closing = strrchr(line, ')');
-    if (!opening || !closing || !closing[1])
+bool proc_status_read(pid_t pid, struct proc_status *status)
+{
+    *status = (struct proc_status){.user = (uid_t)-1};
+    FILE *file = fopen(proc_path(pid, "status").text, "re");
+    if (!file)
         return false;
-    const char *fields = closing + 1;
-    *process = (struct process){
-        .pid = (pid_t)strtol(line, NULL, 10),
-        .parent = (pid_t)stat_field(fields, STAT_PARENT),
-        .start = stat_field(fields, STAT_START),
-        .ended = (fields[1] == 'Z' || fields[1] == 'X') && stat_field(fields, STAT_THREADS) <= 1,
-    };
-    if (process->ended)
-        process->wait_status = (int)stat_field(fields, STAT_EXIT_CODE);
-    (void)snprintf(process->command, sizeof process->command, "%.*s", (int)(closing - opening - 1),
-                   opening + 1);
-    return true;
+    char *line = NULL;
+    for (size_t room = 0; getline(&line, &room, file) > 0;) {
+        line[strcspn(line, "\n")] = '\0';
+        char *colon = strstr(line, ":\t");
+        if (colon) {
+            *colon = '\0';
+            parse_field(line, colon + 1, status);
+        }
+    }
+    free(line);
+    (void)fclose(file);
+    return status->pid > 0;
 }
 
-bool process_list_add(struct process_list *list, const struct process *process)
+void ancestry_read(struct ancestry *ancestry)
+{
+    ancestry->count = 0;
+    for (pid_t pid = PROC_SELF; pid && ancestry->count < ANCESTORS_MAX &&
+                                proc_stat_read(pid, &ancestry->each[ancestry->count]);)
+        pid = ancestry->each[ancestry->count++].parent;
+}
+
+bool process_list_add(struct process_list *list, const struct proc_stat *process)
 {
     if (list->count == list->room) {
         const size_t room = 2 * list->room + 16;
-        struct process *items = realloc(list->items, room * sizeof *items);
+        struct proc_stat *items = realloc(list->items, room * sizeof *items);
         if (!items)
             return false;
         list->items = items;
@@ -72,15 +95,15 @@ bool process_list_since(struct process_list *list, uint64_t start)
     bool whole = true;
     for (const struct dirent *entry; whole && (entry = readdir(directory));) {
         const pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
-        struct process process;
-        if (pid > 0 && process_read(pid, &process) && !process.ended && process.start >= start)
+        struct proc_stat process;
+        if (pid > 0 && proc_stat_read(pid, &process) && !process.ended && process.start >= start)
             whole = process_list_add(list, &process);
     }
     closedir(directory);
     return whole;
 }
 
-bool process_list_has(const struct process_list *list, const struct process *process)
+bool process_list_has(const struct process_list *list, const struct proc_stat *process)
 {
     for (size_t i = 0; i < list->count; i++)
         if (list->items[i].pid == process->pid && list->items[i].start == process->start)
@@ -106,8 +129,8 @@ struct pidfd_report {
 /* /proc has the status until the process is reaped, and from Linux 6.15 the pidfd has it after. */
 static int wait_status_of(pid_t pid, int pidfd)
 {
-    struct process zombie;
-    if (proc_is_ours() && process_read(pid, &zombie) && zombie.wait_status)
+    struct proc_stat zombie;
+    if (proc_is_ours() && proc_stat_read(pid, &zombie) && zombie.wait_status)
         return zombie.wait_status;
     struct pidfd_report report = {.mask = PIDFD_REPORT_EXIT};
     const bool known =

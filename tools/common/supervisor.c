@@ -1,8 +1,8 @@
 #include "supervisor.h"
 
+#include "api/tool_calls.h"
 #include "descendants.h"
 #include "exec.h"
-#include "os/clock.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -71,11 +71,11 @@ static bool receive(int socket, void *message, size_t size)
 }
 
 /* The oldest, but by preference not the supervisor of an inner tool. Call with one found. */
-static struct process choose_survivor(const struct process_list *found)
+static struct proc_stat choose_survivor(const struct process_list *found)
 {
-    const struct process *chosen = &found->items[0];
+    const struct proc_stat *chosen = &found->items[0];
     for (size_t i = 1; i < found->count; i++) {
-        const struct process *other = &found->items[i];
+        const struct proc_stat *other = &found->items[i];
         if (strcmp(other->command, SUPERVISOR_NAME) != 0 &&
             (other->start < chosen->start || strcmp(chosen->command, SUPERVISOR_NAME) == 0))
             chosen = other;
@@ -87,11 +87,11 @@ static struct process choose_survivor(const struct process_list *found)
  * Waits until all that the command started has gone, or the deadline, and meanwhile shows one of
  * them as the slot's owner. Returns that one, or one with pid 0 if none is left.
  */
-static struct process await_descendants(struct setup *setup, int64_t deadline)
+static struct proc_stat await_descendants(struct setup *setup, int64_t deadline)
 {
     int pause_ms = FIRST_SCAN_PAUSE_MS;
     while (descendants_scan(&setup->descendants)) {
-        struct process survivor = choose_survivor(&setup->descendants.found);
+        struct proc_stat survivor = choose_survivor(&setup->descendants.found);
         const bool known_by_pid = proc_is_ours();
         if (!known_by_pid)
             survivor.pid = getpid();
@@ -102,7 +102,7 @@ static struct process await_descendants(struct setup *setup, int64_t deadline)
         process_await_end(survivor.pid, (int)clock_earlier(pause_ms, left_ms));
         pause_ms = (int)clock_earlier(2 * (int64_t)pause_ms, LAST_SCAN_PAUSE_MS);
     }
-    return (struct process){0};
+    return (struct proc_stat){0};
 }
 
 /* Returns whether the tool said that a signal has ended the command. */
@@ -112,7 +112,7 @@ static bool answer_until_tool_ends(int socket, struct setup *setup)
     for (struct caught_signal asked; receive(socket, &asked, sizeof asked);) {
         if (asked.number == TAKE_OVER) {
             cut_short = true;
-            const struct process survivor = await_descendants(setup, clock_now() + DYING_TIME);
+            const struct proc_stat survivor = await_descendants(setup, clock_now() + DYING_TIME);
             send(socket, &survivor, sizeof survivor, MSG_NOSIGNAL);
             continue;
         }
@@ -204,10 +204,10 @@ bool supervisor_saw(struct supervisor *supervisor, const struct caught_signal *c
     return ask(supervisor, caught, &seen, sizeof seen) && seen;
 }
 
-bool supervisor_take_over(struct supervisor *supervisor, struct process *survivor)
+bool supervisor_take_over(struct supervisor *supervisor, struct proc_stat *survivor)
 {
     const struct caught_signal question = {.number = TAKE_OVER};
-    *survivor = (struct process){0};
+    *survivor = (struct proc_stat){0};
     return !ask(supervisor, &question, survivor, sizeof *survivor) || survivor->pid != 0;
 }
 

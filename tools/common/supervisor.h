@@ -41,7 +41,7 @@ bool supervisor_saw(struct supervisor *supervisor, const struct caught_signal *c
  * unlocking: `survivor` is one of the processes that keep the hold, or has pid 0 if the supervisor
  * did not answer, which leaves it to the inherited descriptor.
  */
-bool supervisor_take_over(struct supervisor *supervisor, struct process *survivor);
+bool supervisor_take_over(struct supervisor *supervisor, struct proc_stat *survivor);
 
 /* Whether a tool under the command has exited and left its own supervisor to keep a hold. */
 bool supervisor_has_inner(const struct supervisor *supervisor);

@@ -1,6 +1,6 @@
 #include "held.h"
 
-#include "../common/proc_status.h"
+#include "../common/processes.h"
 
 #include <dirent.h>
 #include <stdint.h>
@@ -8,9 +8,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
-
-/* Parents can change while their chain is read, so nothing else makes sure that it ends. */
-#define ANCESTORS_MAX 256
 
 #define PATH_SIZE 64
 
@@ -109,15 +106,14 @@ bool held_shared_by_ancestor(const struct stat *file)
 {
     pid_t hidden_pids[ANCESTORS_MAX];
     unsigned hidden_count = 0;
-    struct proc_status process = {.parent = PROC_SELF};
-    for (unsigned i = 0; i < ANCESTORS_MAX && proc_status_read(process.parent, &process); i++) {
+    struct ancestry ancestry;
+    ancestry_read(&ancestry);
+    for (unsigned i = 0; i < ancestry.count; i++) {
         bool hidden = false;
-        if (process_shares(process.pid, file, &hidden))
+        if (process_shares(ancestry.each[i].pid, file, &hidden))
             return true;
         if (hidden)
-            hidden_pids[hidden_count++] = process.pid;
-        if (!process.parent)
-            break;
+            hidden_pids[hidden_count++] = ancestry.each[i].pid;
     }
     return any_took_shared(hidden_pids, hidden_count, file);
 }

@@ -2,7 +2,7 @@
 
 #include "../common/failure.h"
 #include "../common/message.h"
-#include "os/clock.h"
+#include "api/tool_calls.h"
 #include "print.h"
 
 #include <signal.h>

@@ -3,8 +3,8 @@
 #include "../common/command.h"
 #include "../common/failure.h"
 #include "../common/message.h"
+#include "api/tool_calls.h"
 #include "input.h"
-#include "os/clock.h"
 
 #include <fcntl.h>
 #include <signal.h>

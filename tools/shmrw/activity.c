@@ -1,9 +1,9 @@
 #include "activity.h"
 
 #include "../common/supervisor.h"
+#include "api/tool_calls.h"
 #include "job.h"
 #include "memory.h"
-#include "os/proc_files.h"
 
 #include <search.h>
 #include <signal.h>
@@ -11,13 +11,6 @@
 
 /* For a member that could not find out its own pid namespace. */
 #define UNKNOWN_PIDNS UINT32_MAX
-
-/* The text after a label in /proc/PID/status, or "". */
-static const char *field(const char *status, const char *label)
-{
-    const char *found = strstr(status, label);
-    return found ? found + strlen(label) : "";
-}
 
 static bool starts_with(const char *text, const char *start)
 {
@@ -62,9 +55,8 @@ static bool read_children(struct seen_process *process)
 }
 
 /* /proc/PID/wchan names the kernel function in which the process sleeps. */
-static enum activity find_activity(struct seen_process *process, const char *status)
+static enum activity find_activity(struct seen_process *process, char state, bool catches_child)
 {
-    const char state = *field(status, "\nState:\t");
     if (state == 'R')
         return ACTIVITY_RUNNING;
     char function[64];
@@ -76,7 +68,6 @@ static enum activity find_activity(struct seen_process *process, const char *sta
     if (process->child_count > 0 && is_locking_tool(process->pid))
         return ACTIVITY_RUNS_COMMAND;
     /* Some shells, and timeout(1), wait for a child by waiting for its signal. */
-    const bool catches_child = strtoull(field(status, "\nSigCgt:"), NULL, 16) >> (SIGCHLD - 1) & 1;
     if (starts_with(function, "do_wait") && !starts_with(function, "do_wait_"))
         return ACTIVITY_AWAITS_CHILD;
     if (strstr(function, "sigsuspend") && catches_child)
@@ -87,16 +78,17 @@ static enum activity find_activity(struct seen_process *process, const char *sta
 
 static void read_process(struct seen_process *process)
 {
-    char status[8192];
-    if (proc_read(process->pid, "status", status, sizeof status) == 0)
+    struct proc_stat stat;
+    struct proc_status status;
+    if (!proc_stat_read(process->pid, &stat) || !proc_status_read(process->pid, &status))
         return;
-    process->is_supervisor = starts_with(status, "Name:\t" SUPERVISOR_NAME "\n");
-    process->parent = (pid_t)strtol(field(status, "\nPPid:"), NULL, 10);
-    process->threads = (unsigned)strtoul(field(status, "\nThreads:"), NULL, 10);
-    process->switches = strtoull(field(status, "\nvoluntary_ctxt_switches:"), NULL, 10) +
-                        strtoull(field(status, "\nnonvoluntary_ctxt_switches:"), NULL, 10);
+    process->is_supervisor = strcmp(stat.command, SUPERVISOR_NAME) == 0;
+    process->parent = stat.parent;
+    process->threads = stat.threads;
+    process->switches = status.switches;
     process->output = pipe_at(process->pid, STDOUT_FILENO);
-    process->activity = find_activity(process, status);
+    process->activity =
+        find_activity(process, stat.state, status.caught_signals >> (SIGCHLD - 1) & 1);
 }
 
 static int compare_processes(const void *left, const void *right)

@@ -10,8 +10,8 @@
  */
 #include "deadlock.h"
 
+#include "api/tool_calls.h"
 #include "memory.h"
-#include "os/clock.h"
 #include "process_waits.h"
 
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 
 #include "../common/exec.h"
 #include "../common/request.h"
-#include "os/proc_files.h"
+#include "api/tool_calls.h"
 
 #include <string.h>
 

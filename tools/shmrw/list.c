@@ -1,9 +1,9 @@
 #include "../common/failure.h"
 #include "../common/phrase.h"
 #include "actions.h"
+#include "api/tool_calls.h"
 #include "job.h"
 #include "json.h"
-#include "segment/paths.h"
 #include "table.h"
 #include "words.h"
 

@@ -1,7 +1,7 @@
 #include "locks.h"
 
+#include "api/tool_calls.h"
 #include "memory.h"
-#include "segment/paths.h"
 
 #include <dirent.h>
 #include <errno.h>

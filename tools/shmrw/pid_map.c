@@ -1,10 +1,10 @@
 #include "pid_map.h"
 
+#include "../common/processes.h"
+#include "api/tool_calls.h"
 #include "memory.h"
-#include "os/proc_files.h"
 
-#include <dirent.h>
-#include <string.h>
+#include <stdlib.h>
 
 struct inner_pid {
     uint32_t pidns;
@@ -21,34 +21,21 @@ static int compare_inner(const void *left, const void *right)
     return (a->inside > b->inside) - (a->inside < b->inside);
 }
 
-/* The line "NSpid:" gives a process's pid in each namespace, from ours down to its own. */
-static pid_t innermost_pid(pid_t pid)
-{
-    static const char label[] = "\nNSpid:";
-    char status[4096];
-    proc_read(pid, "status", status, sizeof status);
-    char *rest = strstr(status, label);
-    pid_t innermost = 0;
-    for (rest = rest ? rest + strlen(label) : NULL; rest && *rest == '\t';)
-        innermost = (pid_t)strtol(rest, &rest, 10);
-    return innermost;
-}
-
 static void scan_inner_pids(struct pid_map *map)
 {
     map->scanned = true;
-    DIR *directory = opendir("/proc");
-    if (!directory)
-        return;
-    for (const struct dirent *entry; (entry = readdir(directory));) {
-        const pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
-        const uint32_t pidns = pid > 0 ? proc_namespace(pid, "ns/pid") : 0;
-        if (!pidns || pidns == map->own_pidns)
+    struct process_list all = {0};
+    process_list_since(&all, 0);
+    for (size_t i = 0; i < all.count; i++) {
+        const pid_t pid = all.items[i].pid;
+        const uint32_t pidns = proc_namespace(pid, "ns/pid");
+        struct proc_status status;
+        if (!pidns || pidns == map->own_pidns || !proc_status_read(pid, &status))
             continue;
         map->inner = grow_array(map->inner, map->count, sizeof *map->inner);
-        map->inner[map->count++] = (struct inner_pid){pidns, innermost_pid(pid), pid};
+        map->inner[map->count++] = (struct inner_pid){pidns, status.inner_pid, pid};
     }
-    closedir(directory);
+    process_list_free(&all);
     if (map->count > 0)
         qsort(map->inner, map->count, sizeof *map->inner, compare_inner);
 }

@@ -3,9 +3,9 @@
 #include "../common/name.h"
 #include "../common/text.h"
 #include "actions.h"
+#include "api/tool_calls.h"
 #include "api/tool_prune.h"
 #include "locks.h"
-#include "segment/paths.h"
 
 #include <errno.h>
 #include <fnmatch.h>

@@ -1,10 +1,10 @@
 #include "../common/failure.h"
 #include "../common/message.h"
 #include "actions.h"
+#include "api/tool_calls.h"
 #include "deadlock.h"
 #include "file_status.h"
 #include "json.h"
-#include "os/clock.h"
 #include "status_tables.h"
 
 #include <errno.h>

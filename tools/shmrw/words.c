@@ -1,6 +1,6 @@
 #include "words.h"
 
-#include "os/clock.h"
+#include "api/tool_calls.h"
 
 #include <grp.h>
 #include <inttypes.h>
