@@ -1,4 +1,4 @@
-/* This release beside release 1, and a crowd of both on one lock. */
+/* This release beside an earlier one, and a crowd of both on one lock. */
 #include "library.h"
 #include "measure.h"
 
@@ -26,7 +26,7 @@ static void attach_with(const struct library *release)
 static void attach_old(void *memory)
 {
     (void)memory;
-    attach_with(release_1());
+    attach_with(earlier_release());
 }
 
 static void attach_new(void *memory)
@@ -38,7 +38,7 @@ static void attach_new(void *memory)
 static void attach_either(void *memory)
 {
     _Atomic unsigned *attached = memory;
-    attach_with(++*attached % 2 ? release_1() : &this_release);
+    attach_with(++*attached % 2 ? earlier_release() : &this_release);
 }
 
 static void read_lock(void *memory)
@@ -64,15 +64,15 @@ static void unlock(void *memory)
         name, create, attach, destroy, read_lock, unlock, write_lock, unlock                       \
     }
 
-static const struct contender old_release = RELEASE("release-1.0", attach_old);
+static const struct contender old_release = RELEASE("earlier", attach_old);
 static const struct contender new_release = RELEASE("shmrw", attach_new);
 static const struct contender both_releases = RELEASE("mixed", attach_either);
 
 static double measure_releases(const struct contender *contender, const struct load *load)
 {
-    if (!getenv("RELEASE_1"))
+    if (!getenv("EARLIER_RELEASE"))
         return NAN;
-    release_1(); /* loads it once, and not in each worker */
+    earlier_release(); /* loads it once, and not in each worker */
     return measure_throughput(contender, load);
 }
 
@@ -81,7 +81,7 @@ static double measure_releases(const struct contender *contender, const struct l
 #define ALL   ALONE, &both_releases
 
 // clang-format off
-TABLE(95, "Beside release 1.0",
+TABLE(95, "Beside the earlier release",
     {"1 process, reading", SPEED, {ALONE}, {1, 0, .duration = 100}},
     {"1 process, writing", SPEED, {ALONE}, {1, 100, .duration = 100}},
     {"2 processes, 5% writes", SPEED, {ALL}, {2, 5, .duration = 150}},

@@ -1,8 +1,9 @@
 # The benchmark. Boost and Concurrency Kit take part if their headers are installed, and
-# release 1 if the git history has it.
+# the last of RELEASES if the git history has it.
 
 has_header = $(shell $(1) $(CPPFLAGS) -E -include $(2) - </dev/null >/dev/null 2>&1 && echo yes)
 BENCH_BOOST = $(call has_header,$(CXX) -x c++,boost/version.hpp)
+BENCH_RELEASE = $(lastword $(RELEASES))
 
 .PHONY: bench
 
@@ -17,6 +18,6 @@ $(BUILD)/bench: $(call objects,$(wildcard tests/bench/*.c) tests/support/library
 		$(if $(filter %/boost.o,$^),-lstdc++)
 
 bench: all $(BUILD)/bench ## compare with other locks, for some minutes; BENCH=--help for less
-	+@! tests/compatibility/extract-release-1 --check || $(MAKE) -s release-1
-	@test ! -d $(BUILD)/release-1 || export $(WITH_RELEASE_1); \
+	+@! $(call in_history,$(BENCH_RELEASE)) || $(MAKE) -s $(BUILD)/releases/$(BENCH_RELEASE)/built
+	@test ! -d $(BUILD)/releases/$(BENCH_RELEASE) || export $(call with_release,$(BENCH_RELEASE)); \
 		PATH='$(abspath $(BUILD))':"$$PATH" $(BUILD)/bench $(BENCH)

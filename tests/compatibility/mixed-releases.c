@@ -1,6 +1,6 @@
 /*
- * Processes of release 1 and of this release on one lock or semaphore. The `creator` release makes
- * it and the `other` release joins in. $CREATOR says which is which: release-1 or this.
+ * Processes of an earlier release and of this one on one lock or semaphore. The `creator` release
+ * makes it and the `other` release joins in. $CREATOR says which is which: earlier or this.
  */
 #include "actor.h"
 #include "host_objects.h"
@@ -105,7 +105,7 @@ static void check_both_report_the_same(void)
 {
     struct shmrw_snapshot *old = NULL;
     struct shmrw_snapshot *new = snapshot();
-    OK(release_1()->status(&old, lock_name()));
+    OK(earlier_release()->status(&old, lock_name()));
     EQUAL(old->flags, new->flags);
     EQUAL(old->slots_used, new->slots_used);
     EQUAL(old->sem_value, new->sem_value);
@@ -205,17 +205,20 @@ static int fill_shm(void)
     return fd;
 }
 
-/* Release 1 gives back the memory that this release keeps between stores, and does not say so. */
+/*
+ * This release keeps memory between stores. Release 1.0 gives that back in a store or a recovery,
+ * and does not say so. Later ones give it back only in a recovery.
+ */
 static void store_notices_lost_memory(void)
 {
     enter_private_shm(4 * CAPACITY);
     struct actor *new = start(&this_release, open_handle);
-    struct actor *old = start(release_1(), open_handle);
+    struct actor *old = start(earlier_release(), open_handle);
     for (int by_recovery = 0; by_recovery < 2; by_recovery++) {
         for (int i = 0; i < 3; i++)
             OK(do_with(new, store_stamp, CAPACITY));
         if (by_recovery) {
-            struct actor *dead = start(release_1(), open_handle);
+            struct actor *dead = start(earlier_release(), open_handle);
             OK(actor_do(dead, write_lock));
             actor_kill(dead);
             EXPECT(actor_do(old, read_lock), EOWNERDEAD);
@@ -224,7 +227,9 @@ static void store_notices_lost_memory(void)
             OK(do_with(old, store_stamp, CAPACITY));
         }
         const int filler = fill_shm();
-        EXPECT(do_with(new, store_stamp, CAPACITY - 8), create_flags() & SHMRW_SYSV ? 0 : ENOSPC);
+        const bool lost = by_recovery || is_release_1_0(earlier_release());
+        EXPECT(do_with(new, store_stamp, CAPACITY - 8),
+               lost && !(create_flags() & SHMRW_SYSV) ? ENOSPC : 0);
         CHECK(close(filler) == 0);
     }
 }
@@ -288,9 +293,9 @@ int main(int argc, char **argv)
 {
     const char *which = getenv("CREATOR");
     CHECK(which != NULL);
-    const bool old_creates = strcmp(which, "release-1") == 0;
-    creator = old_creates ? release_1() : &this_release;
-    other = old_creates ? &this_release : release_1();
+    const bool old_creates = strcmp(which, "earlier") == 0;
+    creator = old_creates ? earlier_release() : &this_release;
+    other = old_creates ? &this_release : earlier_release();
     const struct scenario scenarios[] = {
         SCENARIO(few_wake_each_other_in_order),  SCENARIO(crowd_wakes_each_other_in_order),
         SCENARIO(forced_removal_wakes_all),      SCENARIO(values_pass_both_ways),

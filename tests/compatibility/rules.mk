@@ -1,33 +1,35 @@
-# Release 1, built from the repository's history, and the tests that need it.
+# The earlier releases, built from the repository's history, and the tests that need them.
 
-RELEASE_1_TREE = $(abspath $(BUILD))/release-1
-WITH_RELEASE_1 = RELEASE_1='$(RELEASE_1_TREE)'
+RELEASES ?= $(sort $(basename $(notdir $(wildcard tests/compatibility/releases/*.bash))))
 
-.PHONY: release-1 test-release-1
+with_release = EARLIER_RELEASE='$(abspath $(BUILD))/releases/$(1)'
+in_history = tests/compatibility/extract-release $(1) --check
+
+.PHONY: test-releases
 
 # Before 2.34, glibc has dlopen in a library of its own.
 $(addprefix $(BUILD)/tests/,every-step storm mixed-releases): private LIBS += -ldl
 
 $(BUILD)/tests/mixed-releases: $(call objects,tests/support/interposed/endless_sleep.c)
 
-$(BUILD)/release-1/extracted:
-	tests/compatibility/extract-release-1 $(@D)
+# -Bsymbolic: when two releases are in one process, the earlier one's calls to itself must stay in it.
+$(BUILD)/releases/%/built:
+	tests/compatibility/extract-release $* $(@D)
+	@$(MAKE) -s $(PARALLEL) -C $(@D) BUILD=build LDFLAGS='$(LDFLAGS) -Wl,-Bsymbolic' all
 	touch $@
 
-# -Bsymbolic: when both releases are in one process, release 1's calls to itself must stay in it.
-make_release_1 = $(MAKE) -s $(PARALLEL) -C $(BUILD)/release-1 BUILD=build \
-	LDFLAGS='$(LDFLAGS) -Wl,-Bsymbolic'
+test-releases: ## test against the earlier releases, from the git history; RELEASES=1.1 picks one
+	@for release in $(RELEASES); do $(MAKE) -s test-beside-$$release test-of-$$release || exit; done
 
-release-1: $(BUILD)/release-1/extracted
-	+@$(make_release_1) all
-
-# The programs of release 1's own tests that link the shared library.
-RELEASE_1_PROGRAMS := careless convoy creation deaths foreign format holding inheritance interface \
-	interruptions kill-stores launch lifetime linger mark names no-space order permissions semaphore \
-	slots storing storm stress timeouts uncontended view wakeups
-
-test-release-1: all release-1 ## test against release 1, which is built from the git history
-	+@$(make_release_1) $(RELEASE_1_PROGRAMS:%=build/tests/%)
+# The release's processes and this build's on one lock. TESTS may hold options for Bats.
+test-beside-%: all $(BUILD)/releases/%/built
+	@echo 'Beside release $*:'
 	@$(MAKE) -s $(PARALLEL) $(addprefix $(BUILD)/tests/,every-step storm mixed-releases)
-	@$(WITH_RELEASE_1) BUILD='$(abspath $(BUILD))' tests/run tests/compatibility/release-1.bats
-	@$(WITH_RELEASE_1) BUILD='$(abspath $(BUILD))' tests/compatibility/run-release-1-tests
+	@$(call with_release,$*) BUILD='$(abspath $(BUILD))' \
+		tests/run $(filter-out tests,$(TESTS)) tests/compatibility/mixed-releases.bats
+
+# The release's own tests on this build. TESTS may pick some, relative to its tests/.
+test-of-%: all python-package $(BUILD)/releases/%/built
+	@echo 'The tests of release $*:'
+	@$(call with_release,$*) BUILD='$(abspath $(BUILD))' \
+		tests/compatibility/run-tests-of-release $* $(filter-out tests,$(TESTS))

@@ -4,11 +4,11 @@ KILLS ?= 100000
 
 .PHONY: soak soak-storm soak-steps soak-mixed
 
-soak: ## the three below; the last only if the git history has release 1
+soak: ## the three below; the last only if the git history has the earlier releases
 	@$(MAKE) --no-print-directory soak-storm
 	@$(MAKE) --no-print-directory soak-steps
-	@if tests/compatibility/extract-release-1 --check; then $(MAKE) --no-print-directory soak-mixed; \
-		else echo 'Left out soak-mixed: release 1 is not in the git history.'; fi
+	@if $(call in_history,$(firstword $(RELEASES))); then $(MAKE) --no-print-directory soak-mixed; \
+		else echo 'Left out soak-mixed: the earlier releases are not in the git history.'; fi
 
 soak-storm: $(BUILD)/tests/storm ## a storm of KILLS kills on each kind of segment; SEED repeats one
 	@tests/crash/soak $< $(KILLS) $(SEED)
@@ -16,9 +16,13 @@ soak-storm: $(BUILD)/tests/storm ## a storm of KILLS kills on each kind of segme
 soak-steps: $(BUILD)/tests/every-step ## kill and pause at every instruction; CASES=PREFIX picks some
 	@tests/crash/soak $< --thorough '$(CASES)'
 
-soak-mixed: $(BUILD)/tests/storm $(BUILD)/tests/every-step release-1 ## kills among processes of this release and release 1
-	@$(WITH_RELEASE_1) tests/crash/soak $(BUILD)/tests/storm --mixed $(KILLS) $(SEED)
-	@$(WITH_RELEASE_1) tests/crash/soak $(BUILD)/tests/every-step --old-others '$(CASES)'
-	@$(WITH_RELEASE_1) tests/crash/soak $(BUILD)/tests/every-step --old-victim '$(CASES)'
+soak-mixed: ## kills among processes of this release and each earlier one; RELEASES=1.1 picks one
+	@for release in $(RELEASES); do $(MAKE) -s soak-beside-$$release || exit; done
+
+soak-beside-%: $(BUILD)/tests/storm $(BUILD)/tests/every-step $(BUILD)/releases/%/built
+	@echo 'Beside release $*:'
+	@$(call with_release,$*) tests/crash/soak $(BUILD)/tests/storm --mixed $(KILLS) $(SEED)
+	@$(call with_release,$*) tests/crash/soak $(BUILD)/tests/every-step --old-others '$(CASES)'
+	@$(call with_release,$*) tests/crash/soak $(BUILD)/tests/every-step --old-victim '$(CASES)'
 
 $(BUILD)/tests/every-step: $(call objects,tests/support/interposed/endless_sleep.c)

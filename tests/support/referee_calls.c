@@ -41,7 +41,7 @@ static bool acquire(shmrw_t *lock, bool writes, unsigned limit, int64_t timeout)
     serial_at_arrival = ledger->serial;
     contended_at_arrival = others_may_draw_ticket();
     const int result =
-        limit ? shmrw_rdlock_limit(lock, limit, timeout) : call_lock(lock, writes, timeout);
+        limit ? library->rdlock_limit(lock, limit, timeout) : call_lock(lock, writes, timeout);
     if (!call_succeeded(&call, result, timeout || limit ? ETIMEDOUT : EBUSY, DOING_NOTHING))
         return false;
     enter(lock, &call, result);
@@ -82,7 +82,7 @@ bool checked_upgrade(shmrw_t *lock, int64_t timeout)
     const uint64_t tag = check_value_in_place(lock, marked);
     struct call call;
     call_begin(&call, DOING_UPGRADE | WRITES | MARK_ON_DEATH, 0, timeout);
-    const int result = shmrw_upgrade(lock, timeout);
+    const int result = library->upgrade(lock, timeout);
     if (result == EBUSY) {
         announce(DOING_HOLD);
         check_upgrade_was_contended();
@@ -205,7 +205,7 @@ bool checked_wait_change(shmrw_t *lock, uint64_t *version, int64_t timeout)
         given == 0 || referee_has_missed_change((unsigned)(own - ledger->participants));
     struct call call;
     call_begin(&call, DOING_WATCH, 0, timeout);
-    const int result = shmrw_wait_change(lock, version, timeout);
+    const int result = library->wait_change(lock, version, timeout);
     if (due && result == ETIMEDOUT)
         FAIL("change: a watcher has missed one");
     if (!call_succeeded(&call, result, ETIMEDOUT, DOING_NOTHING)) {
@@ -243,13 +243,13 @@ static void allow_interrupt(void)
 void checked_interrupt(shmrw_t *lock)
 {
     allow_interrupt();
-    OK(shmrw_interrupt(lock));
+    OK(library->interrupt(lock));
 }
 
 void checked_sem_interrupt(shmrw_sem_t *sem)
 {
     allow_interrupt();
-    OK(shmrw_sem_interrupt(sem));
+    OK(library->sem_interrupt(sem));
 }
 
 /* The semaphore */

@@ -176,6 +176,6 @@ bool case_has_new_sleeper(const struct test_case *test_case)
 
 bool case_needs_new_victim(const struct test_case *test_case)
 {
-    return role_needs_this_release(strchr(test_case->setup, '(')[1]) ||
+    return role_is_new_in_1_1(strchr(test_case->setup, '(')[1]) ||
            strchr(test_case->continuations[0], 'I');
 }

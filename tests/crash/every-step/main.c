@@ -7,7 +7,7 @@
  *     every-step [--thorough] [--old-victim | --old-others] PREFIX
  *
  * It runs the cases whose names start with PREFIX. The --old options make the victim, or the other
- * processes, use release 1: see library.h.
+ * processes, use an earlier release: see library.h.
  * In a trial with no death, waiters do not wake by themselves, so a lost wake-up fails the trial.
  *
  * Each point gets one of the case's continuations, in rotation. A point just before a store gets
@@ -78,7 +78,7 @@ static void report_case(const struct progress *progress)
            test_case->name, points->steps, points->stores, points->system_calls, points->count,
            points->every_instruction ? '*' : ' ', progress->reached[FAULT_KILL],
            progress->reached[FAULT_PAUSE], progress->trials - reached);
-    const bool wakes_nobody = victims_library != &this_release && case_has_new_sleeper(test_case);
+    const bool wakes_nobody = is_release_1_0(victims_library) && case_has_new_sleeper(test_case);
     if (points->stores < test_case->stores ||
         (points->system_calls < test_case->system_calls && !wakes_nobody) ||
         reached < progress->trials * 3 / 4) {
@@ -178,9 +178,9 @@ static const char *parse_arguments(int argc, char **argv)
         if (strcmp(argv[next], "--thorough") == 0)
             thorough = true;
         else if (strcmp(argv[next], "--old-victim") == 0)
-            victims_library = release_1();
+            victims_library = earlier_release();
         else if (strcmp(argv[next], "--old-others") == 0)
-            others_library = release_1();
+            others_library = earlier_release();
         else
             break;
     }
@@ -201,7 +201,7 @@ static void warm_up(void)
 static bool case_is_chosen(const struct test_case *test_case, const char *prefix)
 {
     return case_in_group(test_case, prefix) &&
-           (victims_library == &this_release || !case_needs_new_victim(test_case));
+           (!is_release_1_0(victims_library) || !case_needs_new_victim(test_case));
 }
 
 int main(int argc, char **argv)

@@ -92,7 +92,7 @@ struct process *process_add(char letter, bool traced)
     mailbox->letter = process->letter = letter;
     mailbox->victim = process->traced = traced;
     mailbox->library = traced ? victims_library : others_library;
-    if (role_needs_this_release(letter))
+    if (is_release_1_0(mailbox->library) && role_is_new_in_1_1(letter))
         mailbox->library = &this_release;
     mailbox->control.thread = 0;
     process->interrupted = false;

@@ -313,9 +313,9 @@ static void try_to_read_in_thread(void)
 /* The second thread must claim a slot of its own. The referee does not see the first one's read. */
 static bool read_in_two_threads(void)
 {
-    OK(shmrw_rdlock(lock));
+    OK(library->rdlock(lock));
     thread_run(try_to_read_in_thread);
-    OK(shmrw_unlock(lock));
+    OK(library->unlock(lock));
     return own_mailbox->succeeded;
 }
 
@@ -507,7 +507,7 @@ bool role_needs_new_process(char letter)
     return !role->prepare || role->prepare == inherit || role->in_thread || letter == 'T';
 }
 
-bool role_needs_this_release(char letter)
+bool role_is_new_in_1_1(char letter)
 {
     return strchr("gG12LvjJTYyE", letter) != NULL;
 }

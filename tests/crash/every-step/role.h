@@ -64,7 +64,7 @@ __attribute__((noreturn)) void role_serve(struct mailbox *mailbox, unsigned id);
 /* Whether the steps of the role's call depend on what the process has done before. */
 bool role_needs_new_process(char letter);
 
-bool role_needs_this_release(char letter);
+bool role_is_new_in_1_1(char letter);
 
 /* The capacity that a script with these roles needs. */
 size_t roles_capacity(const char *letters);

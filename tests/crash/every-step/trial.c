@@ -168,12 +168,12 @@ static void run_script(const char *script)
 
 /* A whole trial */
 
-/* Only the dead and release 1 may fail to wake a waiter. */
+/* Only the dead and release 1.0 may fail to wake a waiter. */
 static bool needs_probing(const struct test_case *test_case, enum fault fault,
                           const char *continuation)
 {
     return fault == FAULT_KILL || strchr(test_case->setup, 'k') || strchr(continuation, 'k') ||
-           victims_library != others_library;
+           is_release_1_0(victims_library) || is_release_1_0(others_library);
 }
 
 static void set_up(const struct test_case *test_case, enum fault fault)

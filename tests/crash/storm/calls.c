@@ -63,7 +63,7 @@ static size_t some_size(void)
 
 static bool has_new_calls(void)
 {
-    return library == &this_release;
+    return !is_release_1_0(library);
 }
 
 static void let_others_queue(void)

@@ -26,18 +26,18 @@ static atomic_int *stop_request;
 
 /* Each leads a process group, with its child if it has one. */
 static pid_t workers[WORKERS];
-static bool uses_release_1[WORKERS];
+static bool uses_earlier[WORKERS];
 
 static void start_worker(unsigned id)
 {
     const uint64_t seed = (uint64_t)draw(&generator, UINT32_MAX) << 32 | id;
-    uses_release_1[id] = plan->mixed && id != 0 && (id == 1 || draw(&generator, 2));
+    uses_earlier[id] = plan->mixed && id != 0 && (id == 1 || draw(&generator, 2));
     workers[id] = fork_child();
     CHECK(setpgid(workers[id], 0) == 0);
     if (workers[id] != 0)
         return;
     const struct library *drivers = library;
-    library = uses_release_1[id] ? release_1() : &this_release;
+    library = uses_earlier[id] ? earlier_release() : &this_release;
     work(library == drivers ? lock : NULL, id, seed, stop_request);
 }
 
@@ -87,7 +87,7 @@ static void replace_worker(unsigned id)
 {
     kill_worker(id);
     totals->kills++;
-    totals->release_1_kills += uses_release_1[id];
+    totals->earlier_kills += uses_earlier[id];
     start_worker(id);
 }
 

@@ -11,7 +11,7 @@ struct totals {
     atomic_int kills_left;
     atomic_uint kills;
     atomic_uint died_doing[DOINGS][2]; /* [1] counts writers, and [0] the others */
-    atomic_uint release_1_kills;
+    atomic_uint earlier_kills;
     atomic_uint stops;
     atomic_uint
         progress_checks; /* times that every worker had to get the lock with no more kills */
@@ -26,7 +26,7 @@ enum sleep_mode { ON_SEMAPHORES, ON_FUTEXES, SWITCHING };
 struct plan {
     uint64_t seed;
     enum sleep_mode sleep_mode;
-    bool mixed;      /* some workers use release 1 */
+    bool mixed;      /* some workers use an earlier release */
     size_t capacity; /* of the value */
 };
 

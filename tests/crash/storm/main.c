@@ -5,7 +5,7 @@
  *
  *     storm [--mixed] KILLS [SEED]
  *
- * With --mixed, processes of release 1 and of this release share each lock: see library.h.
+ * With --mixed, processes of an earlier release and of this one share each lock: see library.h.
  *
  * The seed fixes what each process chooses to do. It cannot fix how the kernel interleaves them.
  */
@@ -53,7 +53,7 @@ static void start_driver(struct totals *totals, unsigned driver, uint64_t seed)
     (void)snprintf(name, sizeof name, "%s%u", lock_name(), driver);
     CHECK(setenv("LOCK", name, 1) == 0);
     if (mixed && driver % 2)
-        library = release_1(); /* so that it creates and removes the lock */
+        library = earlier_release(); /* so that it creates and removes the lock */
     struct plan plan = plans[driver];
     plan.seed = seed * DRIVERS + driver;
     plan.mixed = mixed;
@@ -124,7 +124,7 @@ int main(int argc, char **argv)
     printf("seed %" PRIu64 "\n", seed);
 
     if (mixed)
-        release_1();
+        earlier_release();
     struct totals *totals = shared_memory(sizeof *totals);
     totals->kills_left = kills;
     for (unsigned driver = 0; driver < DRIVERS; driver++)
@@ -135,8 +135,8 @@ int main(int argc, char **argv)
     EQUAL(totals->kills, kills);
     CHECK(totals->recoveries > 0);
     if (mixed) {
-        printf("  killed in release 1       %7u\n", totals->release_1_kills);
-        CHECK(totals->release_1_kills > 0 && totals->release_1_kills < totals->kills);
+        printf("  killed in the earlier one %7u\n", totals->earlier_kills);
+        CHECK(totals->earlier_kills > 0 && totals->earlier_kills < totals->kills);
     }
     return 0;
 }

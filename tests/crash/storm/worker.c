@@ -31,7 +31,7 @@ static void reopen_with(int flags)
 
 static void reopen(void)
 {
-    reopen_with(library == &this_release && one_in(4) ? SHMRW_THREADS : 0);
+    reopen_with(!is_release_1_0(library) && one_in(4) ? SHMRW_THREADS : 0);
 }
 
 /* Sometimes it releases the hold by closing the handle. */
@@ -174,7 +174,7 @@ void work(shmrw_t *inherited, unsigned id, uint64_t seed, atomic_int *stop_reque
     CHECK(sigaction(SIGUSR1, &action, NULL) == 0);
     timer_t interrupt_timer = make_timer(SIGUSR1);
     timer_t stop_timer = make_timer(SIGSTOP);
-    const bool has_new_calls = library == &this_release;
+    const bool has_new_calls = !is_release_1_0(library);
     /* If none rested, the lock would never be free, and the fast paths never taken. */
     const unsigned calls_between_rests = one_in(8) ? 2000 : 20;
     for (;;) {

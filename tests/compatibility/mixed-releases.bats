@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
-# Processes of release 1 and of this release on one lock. These tests need release 1 from the git
-# history, so `make test-release-1` runs them and `make test` does not.
-# bats file_tags=release-1
+# Processes of an earlier release and of this one on one lock. These tests need that release from
+# the git history, so `make test-releases` runs them and `make test` does not.
+# bats file_tags=releases
 
 load ../support/common
 load ../support/scenarios
@@ -9,7 +9,7 @@ load ../support/tools
 
 # Runs the scenarios twice, so that each release creates the lock once.
 both_ways() {
-    CREATOR=release-1 LOCK=${LOCK}old- scenarios mixed-releases "$@"
+    CREATOR=earlier LOCK=${LOCK}old- scenarios mixed-releases "$@"
     CREATOR=this LOCK=${LOCK}new- scenarios mixed-releases "$@"
 }
 
@@ -25,7 +25,7 @@ both_ways() {
     both_ways values_pass_both_ways mark_passes_both_ways
 }
 
-@test "a store gives ENOSPC, not SIGBUS, after release 1 has given back the memory that it kept" {
+@test "a store gives ENOSPC, not SIGBUS, if the earlier release gives back the memory that it kept" {
     need_namespaces
     CREATOR=this mixed-releases store_notices_lost_memory
 }
@@ -52,8 +52,8 @@ share_between_tools() {
 }
 
 @test "the statically linked tools of both releases share a lock, its value and its mark" {
-    share_between_tools "$RELEASE_1/build" "$BUILD"
-    share_between_tools "$BUILD" "$RELEASE_1/build"
+    share_between_tools "$EARLIER_RELEASE/build" "$BUILD"
+    share_between_tools "$BUILD" "$EARLIER_RELEASE/build"
 }
 
 @test "the guarantees hold through a storm of kills among processes of both releases" {
@@ -70,11 +70,11 @@ at_every_step() {
 }
 
 # bats test_tags=once
-@test "release 1 carries on after this release is killed or paused at any step" {
+@test "the earlier release carries on after this release is killed or paused at any step" {
     at_every_step --old-others wait/ unlock/ value/ semaphore/
 }
 
 # bats test_tags=once:sysv
-@test "this release carries on after release 1 is killed or paused at any step" {
+@test "this release carries on after the earlier one is killed or paused at any step" {
     at_every_step --old-victim wait/ unlock/ value/ semaphore/
 }

@@ -1,0 +1,23 @@
+# shellcheck shell=bash disable=SC2034
+# Release 1.0. run-tests-of-release says what each setting means.
+
+commit=f11e0425238de38b90a8060fddc9bb220518350d
+
+programs=(careless convoy creation deaths foreign format holding inheritance interface interruptions
+    kill-stores launch lifetime linger mark names no-space order permissions semaphore slots storing
+    storm stress timeouts uncontended view wakeups)
+
+tests=({careless,convoy,creation,deaths,foreign,holding,inheritance,interruptions,lifetime,mark}.bats
+    {names,no-space,order,permissions,semaphore,slots,storing,storm,stress,timeouts,uncontended}.bats
+    {view,wakeups}.bats tools-{admin,command,signals,value}.bats)
+
+make_exceptions() {
+    drop "open gives ENOENT, EEXIST and EINVAL" # the flag that is now SHMRW_THREADS gave EINVAL
+    drop "a wrong magic, format, sem_t or size" # another sem_t gave EPROTO, and now shares the lock
+    drop "with over a hundred waiters"          # an unlock in a crowd slept, and now yields
+    drop "status shows a stuck and full lock"   # a tool now waits for a slot, and the table is wider
+    drop "each option in a tool's --help"       # it compares with that release's manual
+
+    # The status object has more fields.
+    edit tools-admin.bats 's/json ". == {/json "del(.idle, .deadlock) == {/'
+}

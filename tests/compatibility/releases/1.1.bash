@@ -1,0 +1,21 @@
+# shellcheck shell=bash disable=SC2034
+# Release 1.1. run-tests-of-release says what each setting means.
+
+commit=aeab39e79937dbbc5c2d20778f49f9b401ca3e66
+
+programs=(allocator change cleaners convoy core-dumps creation damaged-segments deaths first-length
+    fork-exec holding host-process interface interrupt interruptions kill-stores launch linger mark
+    names no-space order permissions post-and-close reader-limit removal semaphore shared-mutex
+    sleeping slots status storing storm stress take threads timeouts uncontended upgrade wakeups)
+
+# The C++ program would have the library compiled in.
+make_arguments=(CXX_TEST_SOURCES='tests/cxx/shared-mutex.cpp tests/support/check.c tests/support/fixture.c'
+    --eval "build/tests/shared-mutex: private LIBS += -Lbuild -Wl,-rpath,'\$\$ORIGIN/..' -lshmrw")
+
+tests=(lock value semaphore lifecycle cxx python crash/{deaths,mark,storm}.bats
+    environment/{core-dumps,fork-exec,host-process}.bats
+    tools/{admin,command,deadlock,follow,holders,jobs,signals,value,waiting}.bats)
+
+make_exceptions() {
+    drop "each option in a tool's --help" # it compares with that release's manual
+}
