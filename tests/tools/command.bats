@@ -91,6 +91,23 @@ load ../support/tools
     is_free
 }
 
+# bats test_tags=once
+@test "a directory in PATH that is closed to the user does not hide why a command cannot start" {
+    need_root
+    need_command setpriv
+    local open
+    open=$(mktemp -d /tmp/shmrw-path.XXXXXX)
+    chmod 755 "$open"
+    mkdir -m 700 "$open/closed"
+    touch "$open/plain"
+    local PATH=$open/closed:$open:$PATH missing plain
+    missing=$(as_nobody shmrw-writer "$LOCK" no-such-command 2>&1; as_nobody shmrw-flock / no-such-command 2>&1) || true
+    plain=$(as_nobody shmrw-writer "$LOCK" plain 2>&1) || true
+    rm -r "$open"
+    contains "$missing" 'shmrw-writer:*No such file*shmrw-flock:*No such file'
+    contains "$plain" 'Permission denied'
+}
+
 # bats test_tags=once:sysv
 @test "a script without #! runs in /bin/sh, by path or through PATH" {
     mkdir bin skipped skipped/script

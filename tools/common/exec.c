@@ -14,8 +14,8 @@
 
 static char standard_shell[] = "/bin/sh";
 
-/* Finds the file that execvp chose. An empty entry in PATH is the current directory. */
-static bool search_path(const char *program, char path[PATH_MAX])
+/* Finds the first such file with this access. An empty entry in PATH is the current directory. */
+static bool search_path(const char *program, int access_mode, char path[PATH_MAX])
 {
     const char *entry = getenv("PATH");
     for (entry = entry ? entry : DEFAULT_PATH;; entry++) {
@@ -23,7 +23,7 @@ static bool search_path(const char *program, char path[PATH_MAX])
         struct stat file;
         if (snprintf(path, PATH_MAX, "%.*s%s/%s", length, entry, length ? "" : ".", program) <
                 PATH_MAX &&
-            stat(path, &file) == 0 && S_ISREG(file.st_mode) && access(path, X_OK) == 0)
+            stat(path, &file) == 0 && S_ISREG(file.st_mode) && access(path, access_mode) == 0)
             return true;
         entry += length;
         if (!*entry)
@@ -46,12 +46,17 @@ static void exec_script(char *script, char *const command[])
 int exec_command(char *const command[])
 {
     execvp(command[0], command);
-    if (errno != ENOEXEC)
-        return errno;
+    const int error = errno;
+    const bool searched = !strchr(command[0], '/');
     char path[PATH_MAX];
-    if (strchr(command[0], '/'))
+    /* execvp also gives EACCES for a directory in PATH that is closed to the caller. */
+    if (error == EACCES && searched && !search_path(command[0], F_OK, path))
+        return ENOENT;
+    if (error != ENOEXEC)
+        return error;
+    if (!searched)
         exec_script(command[0], command);
-    else if (search_path(command[0], path))
+    else if (search_path(command[0], X_OK, path))
         exec_script(path, command);
     return ENOEXEC;
 }
