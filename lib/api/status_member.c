@@ -73,7 +73,7 @@ static void add_place(struct shmrw_tool_member *member, const struct segment *se
         member->reader_limit = slot->reader_limit;
     member->place = word_place(word);
     member->arriving = word_stage(word) <= STAGE_ARRIVING;
-    member->shared = slot->share_token != 0;
+    member->share_token = slot->share_token;
 }
 
 struct shmrw_tool_member member_describe(struct segment *segment, unsigned index, uint64_t word,

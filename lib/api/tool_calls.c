@@ -31,6 +31,11 @@ int shmrw_tool_wrlock_safely(shmrw_t *lock, int64_t timeout_ns)
     return rwlock_write_safely(lock, timeout_ns);
 }
 
+void shmrw_tool_set_marking(shmrw_t *lock, bool marking)
+{
+    queue_set_marking(lock, marking);
+}
+
 void shmrw_tool_mark(shmrw_t *lock, pid_t pid, const char *command)
 {
     struct process_info writer = {.pid = pid, .pidns = lock->slot->owner.pidns};
@@ -66,13 +71,14 @@ void shmrw_tool_close_deleted(shmrw_t *lock)
     shmrw_close(lock);
 }
 
-int shmrw_tool_share_slot(shmrw_t *lock, struct shmrw_tool_share *share)
+int shmrw_tool_share_slot(shmrw_t *lock, bool encloses, struct shmrw_tool_share *share)
 {
     uint32_t token = 0;
     const int error = lock->byte_lock.fd < 0 ? EINVAL : random_bytes(&token, sizeof token);
     if (error)
         return error;
-    *share = (struct shmrw_tool_share){lock, lock->byte_lock.fd, token | 1};
+    token = (token | 1) << 1 | (encloses ? SHMRW_TOOL_TOKEN_ENCLOSES : 0);
+    *share = (struct shmrw_tool_share){lock, lock->byte_lock.fd, token};
     queue_record_entry(lock);
     lock->slot->share_token = share->token;
     return 0;
@@ -100,45 +106,11 @@ void shmrw_tool_leave_share(const struct shmrw_tool_share *share)
     slot_recover(share->lock, share->lock->index);
 }
 
-bool shmrw_tool_any_shared(const shmrw_t *lock)
+bool shmrw_tool_next_shared(const shmrw_t *lock, unsigned *index, pid_t *pid, uint32_t *token)
 {
-    const unsigned high_water = segment_high_water(lock->segment);
-    for (unsigned i = 0; i < high_water; i++)
-        if (handle_slot(lock, i)->share_token)
-            return true;
-    return false;
-}
-
-static int list_users(struct segment *segment, struct shmrw_tool_user **users, unsigned *count)
-{
-    const unsigned high_water = segment_high_water(segment);
-    *users = calloc(high_water + 1, sizeof **users);
-    if (!*users)
-        return ENOMEM;
-    const uint32_t own_pidns = process_pidns();
-    *count = 0;
-    for (unsigned i = 0; i < high_water; i++) {
-        const struct slot *slot = &segment->shared->slots[i];
-        const pid_t pid = slot->owner.pid;
-        if (!pid || !slot_is_owned(segment, i))
-            continue;
-        struct shmrw_tool_user *user = &(*users)[(*count)++];
-        user->pid = pid;
-        user->other_ns = namespaces_differ(slot->owner.pidns, own_pidns);
-        user->holding = word_stage(slot->word) == STAGE_HOLDING;
-        user->share_token = slot->share_token;
-        memcpy(user->command, slot->owner.command, sizeof user->command - 1);
+    for (*token = 0; !*token && *index < segment_high_water(lock->segment); ++*index) {
+        *token = handle_slot(lock, *index)->share_token;
+        *pid = handle_slot(lock, *index)->owner.pid;
     }
-    return 0;
-}
-
-int shmrw_tool_users(const char *name, struct shmrw_tool_user **users, unsigned *count)
-{
-    struct segment segment;
-    int error = segment_open_read_only(&segment, name);
-    if (error)
-        return error;
-    error = list_users(&segment, users, count);
-    segment_close(&segment);
-    return error;
+    return *token != 0;
 }

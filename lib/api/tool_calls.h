@@ -28,6 +28,9 @@ size_t shmrw_tool_capacity(const shmrw_t *lock);
 /* The write lock, for one who changes the value by shmrw_store alone: its death leaves no mark. */
 int shmrw_tool_wrlock_safely(shmrw_t *lock, int64_t timeout_ns);
 
+/* Says whether the caller's death, from now until it unlocks, leaves the mark. For a writer. */
+void shmrw_tool_set_marking(shmrw_t *lock, bool marking);
+
 /* Sets the mark, as if process `pid` had died holding the caller's write lock. */
 void shmrw_tool_mark(shmrw_t *lock, pid_t pid, const char *command);
 
@@ -43,8 +46,11 @@ struct shmrw_tool_share {
     uint32_t token; /* random, never 0: identifies this sharing of the slot */
 };
 
+/* Set in a token unless the hold ends with the command, whatever that has started. */
+#define SHMRW_TOOL_TOKEN_ENCLOSES 1U
+
 /* Shares the handle's slot with child processes, until shmrw_close. */
-int shmrw_tool_share_slot(shmrw_t *lock, struct shmrw_tool_share *share);
+int shmrw_tool_share_slot(shmrw_t *lock, bool encloses, struct shmrw_tool_share *share);
 
 /* For a child of the tool: shows this process as the slot's owner from now on. */
 void shmrw_tool_set_owner(const struct shmrw_tool_share *share, pid_t pid, const char *command);
@@ -55,19 +61,10 @@ void shmrw_tool_end_share(const struct shmrw_tool_share *share);
 /* The same, but the hold ends only when no other process has a copy of the descriptor either. */
 void shmrw_tool_leave_share(const struct shmrw_tool_share *share);
 
-/* One who uses the lock, whether or not it is in the queue. */
-struct shmrw_tool_user {
-    pid_t pid;
-    bool other_ns;
-    bool holding;
-    uint32_t share_token; /* the token, if it shares its slot */
-    char command[SHMRW_TOOL_COMMAND_SIZE];
-};
-
-/* Lists the living users of a lock or semaphore. The caller frees the array. */
-int shmrw_tool_users(const char *name, struct shmrw_tool_user **users, unsigned *count);
-
-/* Whether any slot may be shared. It makes no system call, so ask this first. */
-bool shmrw_tool_any_shared(const shmrw_t *lock);
+/*
+ * Finds the next shared slot from `*index` on, whose owner may be dead, and moves the index past
+ * it. It makes no system call, so ask this before asking for the status.
+ */
+bool shmrw_tool_next_shared(const shmrw_t *lock, unsigned *index, pid_t *pid, uint32_t *token);
 
 #endif

@@ -22,7 +22,7 @@ struct shmrw_tool_member {
     enum wait_kind wait_kind;
     unsigned reader_limit; /* of a waiting reader; 0 for none */
     bool arriving;         /* its place is not yet final */
-    bool shared;           /* a tool shares the slot with a command */
+    uint32_t share_token;  /* not 0 if a tool shares the slot with a command */
 };
 
 struct shmrw_tool_status {

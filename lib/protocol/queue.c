@@ -305,6 +305,13 @@ void queue_record_entry(struct shmrw_handle *handle)
     publish_quietly(handle, handle->word | WORD_WAITED);
 }
 
+void queue_set_marking(struct shmrw_handle *handle, bool marking)
+{
+    const uint64_t word = handle->word & ~WORD_MARK_ON_DEATH;
+    if (word_holds_write(word))
+        publish_quietly(handle, marking ? word | WORD_MARK_ON_DEATH : word);
+}
+
 /* The readers' place just behind its own ticket is still ahead of every other writer. */
 static void become_reader(struct shmrw_handle *handle, uint64_t word)
 {

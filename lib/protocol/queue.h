@@ -47,6 +47,9 @@ INTERNAL void queue_enter(struct shmrw_handle *handle, uint64_t flags);
  */
 INTERNAL void queue_record_entry(struct shmrw_handle *handle);
 
+/* Sets or clears WORD_MARK_ON_DEATH in a holding writer's word. */
+INTERNAL void queue_set_marking(struct shmrw_handle *handle, bool marking);
+
 INTERNAL void queue_downgrade(struct shmrw_handle *handle);
 
 /* Turns an upgrade that has not entered back into a read hold. */

@@ -180,7 +180,7 @@ int hold_share(struct hold *hold)
         hold_report_mark(hold, "warning: ", "");
     int error = export_mark(hold->marked);
     if (!error)
-        error = shmrw_tool_share_slot(hold->lock, &hold->share);
+        error = shmrw_tool_share_slot(hold->lock, true, &hold->share);
     if (!error)
         error = nesting_declare(hold->share.token);
     if (!error)

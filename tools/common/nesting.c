@@ -1,6 +1,6 @@
 #include "nesting.h"
 
-#include "api/tool_calls.h"
+#include "api/tool_status.h"
 #include "message.h"
 #include "phrase.h"
 #include "processes.h"
@@ -49,35 +49,49 @@ bool nesting_inherited_by(pid_t pid, uint32_t token)
 }
 
 /* The token works across pid namespaces. Ancestry works where env -i or sudo drops the token. */
-static bool encloses(const struct shmrw_tool_user *user, const struct ancestry *ancestry)
+static bool encloses(pid_t pid, uint32_t token, const struct ancestry *ancestry)
 {
-    if (!user->share_token || !user->holding)
+    if (!(token & SHMRW_TOOL_TOKEN_ENCLOSES))
         return false;
-    if (!user->other_ns && user->pid == getppid())
-        return true;
-    for (unsigned i = 0; i < ancestry->count && !user->other_ns; i++)
-        if (ancestry->each[i].parent == user->pid)
+    for (unsigned i = 0; pid && i < ancestry->count; i++)
+        if (ancestry->each[i].parent == pid)
             return true;
-    return has_token(getenv(VARIABLE), user->share_token);
+    return (pid && pid == getppid()) || has_token(getenv(VARIABLE), token);
 }
 
-int nesting_check(const char *name)
+static int refuse_if_enclosed(const char *name, const struct ancestry *ancestry)
 {
-    struct shmrw_tool_user *users = NULL;
-    unsigned count = 0;
-    if (shmrw_tool_users(name, &users, &count) != 0)
+    struct shmrw_tool_status lock;
+    if (shmrw_tool_status(&lock, name) != 0)
         return 0;
-    struct ancestry ancestry = {0};
-    if (proc_is_ours())
-        ancestry_read(&ancestry);
     int status = 0;
-    for (unsigned i = 0; i < count && !status; i++)
-        if (encloses(&users[i], &ancestry))
+    for (unsigned i = 0; i < lock.snapshot->queue_length && !status; i++) {
+        const struct shmrw_participant *who = &lock.members[i].who;
+        const pid_t pid = who->flags & SHMRW_IS_OTHER_NS ? 0 : who->pid;
+        if (!(who->flags & SHMRW_IS_DEAD) && encloses(pid, lock.members[i].share_token, ancestry))
             status = complain(STATUS_USAGE, name,
                               "nested under %s, which holds this lock already, so waiting could "
                               "deadlock; drop the inner tool, or to read and change the value in "
                               "one hold use shmrw-writer --update",
-                              process_phrase(users[i].pid, users[i].command, 0).text);
-    free(users);
+                              process_phrase(who->pid, who->command, 0).text);
+    }
+    free(lock.snapshot);
+    free(lock.members);
     return status;
+}
+
+int nesting_check(const char *name, const shmrw_t *lock)
+{
+    unsigned index = 0;
+    pid_t pid = 0;
+    uint32_t token = 0;
+    if (lock && !shmrw_tool_next_shared(lock, &index, &pid, &token))
+        return 0;
+    struct ancestry ancestry = {0};
+    if (proc_is_ours())
+        ancestry_read(&ancestry);
+    while (lock && !encloses(pid, token, &ancestry))
+        if (!shmrw_tool_next_shared(lock, &index, &pid, &token))
+            return 0;
+    return refuse_if_enclosed(name, &ancestry);
 }

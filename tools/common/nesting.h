@@ -5,6 +5,7 @@
 #ifndef TOOLS_NESTING_H
 #define TOOLS_NESTING_H
 
+#include <shmrw.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <sys/types.h>
@@ -15,7 +16,8 @@ int nesting_declare(uint32_t token);
 /* Whether another process has the token in its environment, as far as the caller may read that. */
 bool nesting_inherited_by(pid_t pid, uint32_t token);
 
-/* Returns 0, or if this process is nested says so and returns the exit status. */
-int nesting_check(const char *name);
+/* Returns 0, or if this process is nested says so and returns the exit status. `lock` may be NULL.
+ */
+int nesting_check(const char *name, const shmrw_t *lock);
 
 #endif

@@ -54,8 +54,8 @@ static int wait_for_slot(shmrw_t **lock, const struct request *request, int64_t 
 int opening_open(shmrw_t **lock, const struct request *request, int64_t *time_left)
 {
     int error = open_once(lock, request);
-    const bool may_be_nested = error ? error == EUSERS : shmrw_tool_any_shared(*lock);
-    const int status = may_be_nested ? nesting_check(request->name) : 0;
+    const int status =
+        error && error != EUSERS ? 0 : nesting_check(request->name, error ? NULL : *lock);
     if (status && !error) {
         shmrw_close(*lock);
         *lock = NULL;

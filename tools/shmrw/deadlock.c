@@ -174,7 +174,7 @@ static void add_holders(struct wait_analysis *analysis, const struct entries *en
 {
     for (size_t i = 0; i < entries->count; i++) {
         const struct entry *entry = &entries->each[i];
-        if (entry->changed || !holds(entry) || entry->member->shared != tools)
+        if (entry->changed || !holds(entry) || (entry->member->share_token != 0) != tools)
             continue;
         struct seen_process *process = process_of_member(analysis->processes, entry->member);
         graph_add_wait(&analysis->graph, entry->node, process_explore(analysis, process, tools));

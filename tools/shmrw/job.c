@@ -66,7 +66,7 @@ struct job job_of(const char *lock_name, const struct shmrw_tool_member *member,
     static char *words[COMMAND_LINE_SIZE];
     const pid_t pid = pid_map_find(pids, member);
     const bool tool = pid && is_locking_tool(pid);
-    if (!pid || (!tool && !member->shared))
+    if (!pid || (!tool && !member->share_token))
         return (struct job){{0}};
 
     const size_t length = proc_read(pid, "cmdline", line, sizeof line);
@@ -76,7 +76,7 @@ struct job job_of(const char *lock_name, const struct shmrw_tool_member *member,
     words[count] = NULL;
     char **command = tool && count > 0 ? command_for_lock(lock_name, count, words) : NULL;
     /* Once the tool has gone, the slot's owner is the process that keeps the hold in its place. */
-    return join_words(command ? command : member->shared ? words : words + count);
+    return join_words(command ? command : member->share_token ? words : words + count);
 }
 
 void job_shorten(struct job *job, size_t length)

@@ -2,22 +2,23 @@
 #include "../common/message.h"
 #include "../common/phrase.h"
 #include "actions.h"
-#include "api/tool_calls.h"
+#include "api/tool_status.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
 static int refuse_as_in_use(const char *name)
 {
-    struct shmrw_tool_user *users = NULL;
-    unsigned count = 0;
+    struct shmrw_tool_status status;
     struct listing listing = {0};
-    if (shmrw_tool_users(name, &users, &count) == 0) {
-        for (unsigned i = 0; i < count; i++) {
-            const unsigned flags = users[i].other_ns ? SHMRW_IS_OTHER_NS : 0;
-            listing_add(&listing, process_phrase(users[i].pid, users[i].command, flags).text);
+    if (shmrw_tool_status(&status, name) == 0) {
+        for (unsigned i = 0; i < status.snapshot->queue_length + status.idle_count; i++) {
+            const struct shmrw_participant *user = &status.members[i].who;
+            if (!(user->flags & SHMRW_IS_DEAD))
+                listing_add(&listing, process_phrase(user->pid, user->command, user->flags).text);
         }
-        free(users);
+        free(status.snapshot);
+        free(status.members);
     }
     if (listing.count == 0)
         return complain(STATUS_BUSY, name, "another process is opening or removing it; try again");
