@@ -50,7 +50,7 @@ libc_calls() {
         pthread_atfork pthread_equal pthread_mutex_lock pthread_mutex_unlock pthread_self
         pthread_setcancelstate pthread_sigmask qsort sched_cpucount sched_yield shmdt
         sigfillset snprintf strchr strlen strncmp strrchr strtol strtoul sysconf bcmp
-        pthread_key_delete strstr strtoll tls_get_addr
+        pthread_key_delete strstr strtoll strtoull tls_get_addr
     )
     printf '%s\n' "${infallible[@]}" >known
     sed -n 's/^#define \([a-z_]*\)(.*/\1/p' "$ROOT/tests/environment/failing-calls/calls.h" >>known
