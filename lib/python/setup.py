@@ -5,6 +5,8 @@ In a checkout the library lies two directories up. A source archive has a copy u
 
 import re
 import shutil
+import sys
+import sysconfig
 import tempfile
 from pathlib import Path
 
@@ -27,6 +29,10 @@ def version() -> str:
 
 class BuildWithLibrary(build_ext):
     """Compiles the library as one unit, as the Makefile does. lib/os/internal.h says why."""
+
+    def get_ext_filename(self, fullname: str) -> str:
+        """CPython 3.15 prefers a suffix that the earlier versions in the wheel's tag ignore."""
+        return fullname.replace(".", "/") + ".abi3.so"
 
     def build_extension(self, extension: Extension) -> None:
         lines = ["#define INTERNAL static", "#ifndef _GNU_SOURCE", "#define _GNU_SOURCE", "#endif"]
@@ -54,6 +60,9 @@ class ArchiveWithLibrary(sdist):
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, copy)
 
+
+if sysconfig.get_config_var("Py_GIL_DISABLED"):
+    sys.exit("shmrw needs a CPython with the GIL, and this one is a free-threaded build.")
 
 CORE = Extension(
     "shmrw._core",

@@ -157,7 +157,7 @@ static PyObject *awaitable_close(PyObject *self, PyObject *Py_UNUSED(nothing))
     if (!check_not_running((struct awaitable *)self))
         return NULL;
     awaitable_clear(self);
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 /* This is how a cancellation arrives. */
@@ -187,7 +187,7 @@ static PyObject *awaitable_wait(PyObject *object, PyObject *Py_UNUSED(nothing))
         self->has_waiter = true;
         request_wait(self->place, false);
     }
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 static PyMethodDef methods[] = {

@@ -8,7 +8,7 @@
 #ifndef SHMRW_PYTHON_CORE_H
 #define SHMRW_PYTHON_CORE_H
 
-#define PY_SSIZE_T_CLEAN
+/* Use no '#' in a format: built with the headers of CPython 3.13, that fails under 3.12. */
 #define Py_LIMITED_API 0x030b0000
 #include <Python.h>
 
@@ -20,6 +20,11 @@
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
+
+/* In the headers of CPython 3.12 these take no reference, which 3.11 needs. Use Py_NewRef. */
+#undef Py_RETURN_NONE
+#undef Py_RETURN_TRUE
+#undef Py_RETURN_FALSE
 
 /* Python's tables keep functions as void *, which POSIX allows and ISO C does not. */
 #define AS_SLOT(function)        (__extension__(void *)(function))

@@ -8,9 +8,8 @@
 
 static PyObject *participant_fields(const struct shmrw_participant *participant)
 {
-    return Py_BuildValue("iILy#", (int)participant->pid, participant->flags,
-                         (long long)participant->waited_ns, participant->command,
-                         (Py_ssize_t)strnlen(participant->command, sizeof participant->command));
+    return Py_BuildValue("iILy", (int)participant->pid, participant->flags,
+                         (long long)participant->waited_ns, participant->command);
 }
 
 static PyObject *queue_fields(const struct shmrw_snapshot *snapshot)

@@ -92,7 +92,7 @@ static void close_pool(struct named *self)
 static PyObject *named_close(PyObject *self, PyObject *Py_UNUSED(nothing))
 {
     close_pool((struct named *)self);
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 void named_dealloc(PyObject *object)

@@ -49,7 +49,7 @@ static bool parse_request(const char *function, PyObject *const *args, Py_ssize_
 static PyObject *finish_acquire(PyObject *Py_UNUSED(self), struct place *place)
 {
     request_release(place, false);
-    Py_RETURN_TRUE;
+    return Py_NewRef(Py_True);
 }
 
 static PyObject *semaphore_acquire(PyObject *self, PyObject *const *args, Py_ssize_t count,
@@ -93,7 +93,7 @@ static PyObject *begin_block(PyObject *object, struct place *place)
     forget_units_of_parent(self);
     self->units++;
     request_release(place, false);
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 static bool end_block(struct semaphore *self)

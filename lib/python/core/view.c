@@ -162,7 +162,7 @@ static PyObject *void_views(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(not
 {
     while (usable)
         view_void(usable);
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 /* Checks on a sample that a memoryview is built as the comment at the top says. */
