@@ -18,9 +18,10 @@ extern "C" {
 
 #define SHMRW_VERSION "1.1.0"
 
-#define SHMRW_NAME_MAX  200       /* bytes in a name */
-#define SHMRW_SLOTS_MAX 4096      /* handles open on one lock */
-#define SHMRW_FOREVER   INT64_MAX /* a timeout that never expires */
+#define SHMRW_NAME_MAX    200       /* bytes in a name */
+#define SHMRW_SLOTS_MAX   4096      /* handles open on one lock */
+#define SHMRW_STRIPES_MAX 1048576   /* stripes of one lock */
+#define SHMRW_FOREVER     INT64_MAX /* a timeout that never expires */
 
 /* Flags for shmrw_open and shmrw_sem_open. */
 #define SHMRW_CREATE        0x01 /* create it if it is missing */
@@ -29,18 +30,21 @@ extern "C" {
 #define SHMRW_INTERRUPTIBLE 0x08 /* a signal handler ends a wait with EINTR */
 #define SHMRW_NOYIELD       0x10 /* unlocking never backs off to break a convoy */
 #define SHMRW_THREADS       0x20 /* any number of threads may use the handle at once */
+#define SHMRW_ANONYMOUS     0x40 /* a new one with no name, shared by fork */
+#define SHMRW_NOMARK        0x80 /* locks only: the death of a writer leaves no mark */
 
 /* Flag for shmrw_unlink and shmrw_sem_unlink. */
 #define SHMRW_FORCE 0x100 /* remove it even while it is open */
 
 /* Settings for a new lock or semaphore. NULL, or a zero field, means the default. */
 struct shmrw_options {
-    unsigned slots;       /* size of the ticket array: 256 */
+    unsigned slots;       /* size of the ticket array: 4096 */
     mode_t mode;          /* 0600; applied exactly, whatever the umask */
     size_t data_size;     /* first length of the value, zero-filled: 0 */
     size_t data_capacity; /* longest value: data_size */
     gid_t group;          /* owning group: the creator's */
-    uint32_t reserved[9]; /* must be zero */
+    unsigned stripes;     /* further locks in the same segment: none */
+    uint32_t reserved[8]; /* must be zero */
 };
 
 /* The lock. An acquisition that returns EOWNERDEAD has succeeded: see shmrw_consistent(3). */
@@ -50,6 +54,9 @@ typedef struct shmrw_handle shmrw_t;
 int shmrw_open(shmrw_t **lock, const char *name, int flags, const struct shmrw_options *options);
 int shmrw_close(shmrw_t *lock);
 int shmrw_unlink(const char *name, int flags);
+
+/* One of the lock's stripes, to be locked as the lock is. NULL if it has none. */
+shmrw_t *shmrw_stripe(shmrw_t *lock, uint64_t key);
 
 int shmrw_rdlock(shmrw_t *lock);
 int shmrw_wrlock(shmrw_t *lock);
@@ -92,18 +99,20 @@ int shmrw_sem_value(shmrw_sem_t *sem, unsigned *value);
 /* Status: who holds a lock or waits, read without taking a slot or changing anything. */
 
 /* Bits in shmrw_participant.flags. */
-#define SHMRW_IS_WRITER   0x01 /* otherwise a reader */
-#define SHMRW_IS_HOLDING  0x02 /* otherwise waiting */
-#define SHMRW_IS_DEAD     0x04 /* and not yet cleared away */
-#define SHMRW_IS_STOPPED  0x08 /* by a signal or a debugger */
-#define SHMRW_IS_OTHER_NS 0x10 /* pid is a number in another pid namespace */
+#define SHMRW_IS_WRITER    0x01 /* otherwise a reader */
+#define SHMRW_IS_HOLDING   0x02 /* otherwise waiting */
+#define SHMRW_IS_DEAD      0x04 /* and not yet cleared away */
+#define SHMRW_IS_STOPPED   0x08 /* by a signal or a debugger */
+#define SHMRW_IS_OTHER_NS  0x10 /* pid is a number in another pid namespace */
+#define SHMRW_IS_ON_STRIPE 0x20 /* otherwise on the lock itself */
 
 struct shmrw_participant {
     pid_t pid;
     unsigned flags;
     int64_t waited_ns; /* so far, or before it entered */
     char command[16];  /* any bytes, ended by NUL */
-    uint64_t reserved[2];
+    unsigned stripe;   /* with SHMRW_IS_ON_STRIPE */
+    uint32_t reserved[3];
 };
 
 /* Bits in shmrw_snapshot.flags. */
@@ -124,7 +133,12 @@ struct shmrw_snapshot {
     uint64_t data_capacity;
     uint64_t recoveries;                  /* dead holders and waiters cleared so far */
     struct shmrw_participant dead_writer; /* who left the mark, if there is one */
-    uint64_t reserved[8];
+    uint64_t waits;                       /* acquisitions that have had to sleep */
+    uint64_t timeouts;                    /* those of them that timed out */
+    int64_t waited_ns;                    /* the sum of their waits */
+    int64_t longest_wait_ns;
+    unsigned stripes;
+    uint32_t reserved[7];
     struct shmrw_participant *queue; /* holders, then waiters in order */
 };
 

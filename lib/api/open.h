@@ -2,12 +2,13 @@
 #ifndef SHMRW_OPEN_H
 #define SHMRW_OPEN_H
 
-#include "protocol/handle.h"
+#include "api/handle.h"
 
 #define OPEN_PUBLIC_FLAGS                                                                          \
-    (SHMRW_CREATE | SHMRW_EXCL | SHMRW_SYSV | SHMRW_INTERRUPTIBLE | SHMRW_NOYIELD | SHMRW_THREADS)
+    (SHMRW_CREATE | SHMRW_EXCL | SHMRW_SYSV | SHMRW_INTERRUPTIBLE | SHMRW_NOYIELD |                \
+     SHMRW_THREADS | SHMRW_ANONYMOUS)
 
-struct open_request {
+struct opening {
     const char *name;
     int flags;                           /* the caller has refused those that it does not know */
     const struct shmrw_options *options; /* may be NULL */
@@ -15,9 +16,9 @@ struct open_request {
     unsigned count; /* a new semaphore's */
 };
 
-INTERNAL int open_handle(struct shmrw_handle **opened, const struct open_request *request);
+INTERNAL int open_handle(shmrw_t **opened, const struct opening *opening);
 
-/* Releases what the handle holds, and frees it. */
-INTERNAL void close_handle(struct shmrw_handle *handle);
+/* Releases what the caller holds, and frees the handle. EBUSY if others hold or wait. */
+INTERNAL int close_handle(struct handle *handle);
 
 #endif

@@ -9,14 +9,13 @@
  */
 #include "api/remove.h"
 
-#include "api/tool_prune.h"
+#include "api/tools.h"
 #include "os/grace.h"
 #include "os/process.h"
 #include "protocol/sleep.h"
 #include "segment/wake_sem.h"
 
 #include <fcntl.h>
-#include <sys/mman.h>
 
 /* How long to wait for another remover. It may be stopped. */
 #define REMOVER_TIMEOUT (2 * SECOND)
@@ -45,10 +44,12 @@ static int take_removal_lock(struct lockfile *lockfile, struct byte_lock *remova
 static bool has_contents(const struct segment *segment)
 {
     const struct state *state = &segment->shared->state;
-    bool found = segment_amount(segment) > 0 || state->marked || state->committed;
+    bool found = segment_amount(segment) > 0 || state->committed;
     const unsigned high_water = segment_high_water(segment);
     for (unsigned i = 0; i < high_water && !found; i++)
         found = segment->shared->slots[i].word & WORD_MARK_ON_DEATH;
+    for (uint32_t number = 0; number <= segment->stripes && !found; number++)
+        found = segment_queue(segment, number)->marked;
     return found;
 }
 
@@ -89,19 +90,16 @@ static int decide_removal(struct segment *segment, enum removal removal)
     return error ? error : EBUSY;
 }
 
-/* Listing the directory for each of many locks would take time in the square of their number. */
-static int remove_parts_found(const struct segment *segment, bool by_slots)
+int remove_parts(struct segment *segment)
 {
-    const int error = by_slots ? wake_sem_remove_recorded(segment) : wake_sem_remove_all(segment);
+    /* If it cannot be mapped, those who sleep on a futex notice the removal at their next look. */
+    if (segment->shared || segment_attach(segment) == 0)
+        sleep_wake_futexes(segment);
+    const int error = wake_sem_remove_all(segment);
     if (error || segment->identity.backend == BACKEND_POSIX)
         return error;
     const struct sysv sysv = segment_sysv(segment);
     return sysv_remove(&sysv);
-}
-
-int remove_parts(const struct segment *segment)
-{
-    return remove_parts_found(segment, false);
 }
 
 static int remove_exclusively(struct segment *segment, enum removal removal)
@@ -111,10 +109,8 @@ static int remove_exclusively(struct segment *segment, enum removal removal)
         error = check_right_to_remove(&segment->lockfile);
     if (!error)
         error = decide_removal(segment, removal);
-    if (!error && removal == REMOVE_BY_FORCE)
-        sleep_wake_futexes(segment);
     if (!error)
-        error = remove_parts_found(segment, removal == REMOVE_IF_UNNEEDED && segment->shared);
+        error = remove_parts(segment);
     if (!error && shm_file_unlink(segment->lockfile.object) != 0)
         error = last_error();
     return error;
@@ -180,4 +176,15 @@ int shmrw_tool_prune(const char *name, bool dry_run)
     error = prune_segment(&segment, dry_run);
     segment_close(&segment);
     return error;
+}
+
+key_t shmrw_tool_foreign_key(const char *name)
+{
+    char object[SHM_NAME_SIZE];
+    struct segment segment;
+    if (shm_file_name(object, name) != 0 || segment_open(&segment, object, false) != 0)
+        return 0;
+    const bool foreign = namespaces_differ(segment.header->ipcns, process_ipcns());
+    segment_close(&segment);
+    return foreign ? segment.identity.key : 0;
 }

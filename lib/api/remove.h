@@ -18,7 +18,7 @@ enum removal {
 INTERNAL int remove_segment(struct segment *segment, enum removal removal);
 
 /* Removes the wake semaphores and the System V segment of a lock whose removal has been decided. */
-INTERNAL int remove_parts(const struct segment *segment);
+INTERNAL int remove_parts(struct segment *segment);
 
 /* The public unlink calls. */
 INTERNAL int remove_named(const char *name, int flags, enum kind kind);

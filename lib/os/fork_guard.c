@@ -1,9 +1,5 @@
 #include "os/fork_guard.h"
 
-#include "os/process.h"
-
-#include <pthread.h>
-#include <signal.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -34,7 +30,19 @@ static _Atomic uint64_t *_Atomic generation_word = &unwiped_generation;
 static uint64_t *_Atomic canary;
 static _Atomic bool pages_are_mapped;
 
-bool process_generation_is_reliable(void)
+void signals_block(sigset_t *old_mask)
+{
+    sigset_t all;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, old_mask);
+}
+
+void signals_restore(const sigset_t *old_mask)
+{
+    pthread_sigmask(SIG_SETMASK, old_mask, NULL);
+}
+
+static bool process_generation_is_reliable(void)
 {
     return generation_word != &unwiped_generation;
 }
@@ -74,10 +82,8 @@ void fork_guard_enter(void)
         guard_depth++;
         return;
     }
-    sigset_t all;
     sigset_t mask;
-    sigfillset(&all);
-    pthread_sigmask(SIG_BLOCK, &all, &mask);
+    signals_block(&mask);
     /* A child handler that was registered before ours may call the library. */
     if (forks_under_way && is_new_process())
         reset_guard();
@@ -98,7 +104,7 @@ void fork_guard_leave(void)
     guard_holder = 0;
     const sigset_t mask = mask_outside_guard;
     pthread_mutex_unlock(&guard);
-    pthread_sigmask(SIG_SETMASK, &mask, NULL);
+    signals_restore(&mask);
 }
 
 bool fork_is_under_way(void)
@@ -195,7 +201,7 @@ static int map_fork_detectors(void)
     return error;
 }
 
-int process_generation(const _Atomic uint64_t **generation)
+int fork_detection_start(void)
 {
     int error = atfork_error;
     if (!error && (!pages_are_mapped || is_new_process())) {
@@ -204,12 +210,39 @@ int process_generation(const _Atomic uint64_t **generation)
         pages_are_mapped = !error;
         fork_guard_leave();
     }
-    if (!error)
-        *generation = generation_word;
     return error;
 }
 
-SLOW_PATH bool process_has_generation(uint64_t generation)
+uint64_t process_generation(void)
 {
-    return *generation_word == generation && !is_new_process();
+    return *generation_word;
+}
+
+void generation_set(struct generation *generation, bool trust)
+{
+    generation->trusted = trust && process_generation_is_reliable() ? *generation_word + 1 : 0;
+    generation->number = *generation_word;
+}
+
+void generation_clear(struct generation *generation)
+{
+    generation->trusted = 0;
+    generation->number = 0;
+}
+
+FAST_PATH bool generation_is_surely_current(const struct generation *generation)
+{
+    /* Relaxed: the process's number changes only in a new child, which has one thread. */
+    const _Atomic uint64_t *word = atomic_load_explicit(&generation_word, memory_order_acquire);
+    return generation->trusted == atomic_load_explicit(word, memory_order_relaxed) + 1;
+}
+
+SLOW_PATH static bool is_current_after_check(const struct generation *generation)
+{
+    return generation->number == *generation_word && !is_new_process();
+}
+
+FAST_PATH bool generation_is_current(const struct generation *generation)
+{
+    return USUALLY(generation_is_surely_current(generation)) || is_current_after_check(generation);
 }

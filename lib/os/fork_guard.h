@@ -15,6 +15,12 @@
 
 #include "os/internal.h"
 
+#include <signal.h>
+
+/* Blocks all signals in the calling thread, and gives the mask that it had. */
+INTERNAL void signals_block(sigset_t *old_mask);
+INTERNAL void signals_restore(const sigset_t *old_mask);
+
 /* The guard nests. */
 INTERNAL void fork_guard_enter(void);
 INTERNAL void fork_guard_leave(void);
@@ -35,17 +41,29 @@ INTERNAL bool fork_ignored_dontfork(void);
 INTERNAL bool address_is_readable(void *address);
 
 /*
- * Returns the address of this process's generation: a number that is never 0, and that differs from
- * every value that it had in the process's ancestors. In a new child it may read 0 at first.
+ * A process's generation is a number that differs from every value that it had in the process's
+ * ancestors. In a new child it may read 0 at first. This must succeed before it is recorded.
  */
-INTERNAL int process_generation(const _Atomic uint64_t **generation);
+INTERNAL int fork_detection_start(void);
+INTERNAL uint64_t process_generation(void);
+
+/* Records which process some private state belongs to. Zeros stand for none. */
+struct generation {
+    _Atomic uint64_t number;
+    _Atomic uint64_t trusted; /* the number plus one, or 0 if the quick test must fail */
+};
+
+/* Records the calling process. Without `trust`, only the full test will say that it is current. */
+INTERNAL void generation_set(struct generation *generation, bool trust);
+INTERNAL void generation_clear(struct generation *generation);
 
 /*
- * Whether that number changes even in a child of _Fork or clone, which run no fork handlers. That
- * takes MADV_WIPEONFORK. Without it, only process_has_generation can be relied on.
+ * The quick test proves nothing if it fails. It always does without MADV_WIPEONFORK, since a child
+ * of _Fork or clone runs no fork handlers; the full test then asks the kernel. Both are
+ * async-signal-safe.
  */
-INTERNAL bool process_generation_is_reliable(void);
-INTERNAL bool process_has_generation(uint64_t generation);
+INTERNAL bool generation_is_surely_current(const struct generation *generation);
+INTERNAL bool generation_is_current(const struct generation *generation);
 
 /* Runs the child's cleanup now, if this is a child in which it has not run yet. */
 INTERNAL void process_notice_fork(void);

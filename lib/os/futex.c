@@ -9,6 +9,13 @@
 /* From <linux/futex.h>, which musl-gcc cannot include. */
 enum { FUTEX_OP_WAIT = 0, FUTEX_OP_WAKE = 1 };
 
+/* SYS_futex takes a time as two of the kernel's longs, even where time_t is wider. A span fits. */
+#ifdef __x86_64__ /* x32 too */
+typedef int64_t futex_time;
+#else
+typedef long futex_time;
+#endif
+
 /* Where a sandbox denies the call, a sleeper polls this often. */
 #define POLL_WITHOUT_FUTEX (4 * MILLISECOND)
 
@@ -17,8 +24,7 @@ void futex_wait(_Atomic uint32_t *word, uint32_t expected, int64_t until)
     const int64_t left = until - clock_now();
     if (left <= 0)
         return;
-    /* SYS_futex takes two longs, even where time_t is wider. A span is short enough for that. */
-    const long span[2] = {(long)(left / SECOND), (long)(left % SECOND)};
+    const futex_time span[2] = {(futex_time)(left / SECOND), (futex_time)(left % SECOND)};
     if (syscall(SYS_futex, word, FUTEX_OP_WAIT, expected, span) != 0 && errno != EAGAIN &&
         errno != ETIMEDOUT && errno != EINTR)
         clock_pause(clock_earlier(left, POLL_WITHOUT_FUTEX));

@@ -3,6 +3,7 @@
 #define SHMRW_INTERNAL_H
 
 #include <errno.h>
+#include <pthread.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stddef.h>
@@ -32,6 +33,19 @@ static inline int last_error(void)
 {
     const int error = errno;
     return error > 0 ? error : EIO;
+}
+
+/* Put these around calls that are cancellation points. Pass the first's result to the second. */
+static inline int cancel_disable(void)
+{
+    int state = PTHREAD_CANCEL_ENABLE;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+    return state;
+}
+
+static inline void cancel_restore(int state)
+{
+    pthread_setcancelstate(state, &state);
 }
 
 /* Whether the error is one by which a kernel, a file system or a sandbox declines a feature. */

@@ -1,20 +1,7 @@
 #include "os/process.h"
 
-#include <pthread.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
-
-int cancel_disable(void)
-{
-    int state = PTHREAD_CANCEL_ENABLE;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
-    return state;
-}
-
-void cancel_restore(int state)
-{
-    pthread_setcancelstate(state, &state);
-}
 
 static uint32_t namespace_at(const char *path)
 {
@@ -25,15 +12,14 @@ static uint32_t namespace_at(const char *path)
 /* A process never changes its pid namespace, and asking /proc is a large part of an open. */
 uint32_t process_pidns(void)
 {
-    static _Atomic uint64_t known_in_generation;
+    static struct generation known_in;
     static _Atomic uint32_t known;
-    if (process_has_generation(known_in_generation))
+    if (generation_is_current(&known_in))
         return known;
     const uint32_t pidns = namespace_at("/proc/thread-self/ns/pid");
-    const _Atomic uint64_t *generation = NULL;
-    if (pidns && process_generation(&generation) == 0) {
+    if (pidns && fork_detection_start() == 0) {
         known = pidns;
-        known_in_generation = *generation;
+        generation_set(&known_in, true);
     }
     return pidns;
 }

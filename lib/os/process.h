@@ -1,12 +1,8 @@
-/* The process that the library runs in: its cancelled threads, its namespaces and its sandbox. */
+/* The process that the library runs in: its namespaces and its sandbox. */
 #ifndef SHMRW_PROCESS_H
 #define SHMRW_PROCESS_H
 
 #include "os/fork_guard.h"
-
-/* Put these around calls that are cancellation points. Pass the first's result to the second. */
-INTERNAL int cancel_disable(void);
-INTERNAL void cancel_restore(int state);
 
 /* The inode of the caller's pid or IPC namespace, or 0 if /proc does not say. */
 INTERNAL uint32_t process_pidns(void);

@@ -2,27 +2,30 @@
 #ifndef SHMRW_CONVOY_H
 #define SHMRW_CONVOY_H
 
-#include "protocol/handle.h"
+#include "protocol/participant.h"
 
-/* A span is the time from an unlock to the next lock call, or from an entry to the next unlock. */
-INTERNAL void convoy_begin_span(struct loop_timing *timing);
-INTERNAL void convoy_end_span(struct loop_timing *timing);
+/* These bracket a request for the lock. */
+INTERNAL void convoy_before_request(struct participant *self);
+INTERNAL void convoy_after_request(struct participant *self, bool entered);
 
-static inline void convoy_before_release(struct loop_timing *timing)
-{
-    if (RARELY(timing->since))
-        convoy_end_span(timing);
-}
+/* These bracket an unlock. The second returns true if convoy_back_off is due. */
+INTERNAL void convoy_before_release(struct participant *self);
+INTERNAL bool convoy_after_release(struct participant *self);
 
-/* Returns true if convoy_back_off is due. */
-static inline bool convoy_after_release(struct loop_timing *timing)
-{
-    if (USUALLY(!(timing->contended | timing->countdown)))
-        return false;
-    return timing->contended || --timing->countdown == 0;
-}
+/* These bracket a request for a semaphore's unit. */
+INTERNAL void convoy_before_unit(struct participant *self);
+INTERNAL void convoy_after_unit(struct participant *self, bool taken);
 
-/* It may yield the processor, and may begin a span. */
-INTERNAL void convoy_back_off(const struct shmrw_handle *handle, struct loop_timing *timing);
+/*
+ * The first returns true if the calling thread took its last unit through this participant. Then,
+ * after the post, the second says whether convoy_back_off is due, and the third must come last.
+ * They are async-signal-safe, and need not own the participant.
+ */
+INTERNAL bool convoy_before_post(struct participant *self);
+INTERNAL bool convoy_after_post(struct participant *self);
+INTERNAL void convoy_end_post(struct participant *self);
+
+/* It may yield the processor. It leaves errno alone. */
+INTERNAL void convoy_back_off(struct participant *self);
 
 #endif

@@ -9,14 +9,13 @@
 
 #include "os/internal.h"
 
-struct shmrw_handle;
-
 struct interrupts {
     _Atomic uint64_t issued;
     _Atomic uint64_t delivered;
+    bool by_signals; /* any signal handler ends a wait too */
 };
 
-/* One waiter's view of a handle's interrupts. */
+/* One waiter's view of them. */
 struct interrupt_cursor {
     struct interrupts *source;
     uint64_t seen;
@@ -33,9 +32,16 @@ static inline bool interrupt_pending(const struct interrupt_cursor *cursor)
 }
 
 /* True if an interrupt was pending. It no longer is. */
-INTERNAL bool interrupt_take(struct interrupt_cursor *cursor);
-
-/* Async-signal-safe, and leaves errno alone. */
-INTERNAL void interrupt_issue(struct shmrw_handle *handle);
+static inline bool interrupt_take(struct interrupt_cursor *cursor)
+{
+    if (!interrupt_pending(cursor))
+        return false;
+    cursor->seen = cursor->source->issued;
+    uint64_t delivered = cursor->source->delivered;
+    while (delivered < cursor->seen &&
+           !atomic_compare_exchange_weak(&cursor->source->delivered, &delivered, cursor->seen))
+        continue;
+    return true;
+}
 
 #endif

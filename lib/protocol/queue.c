@@ -1,8 +1,8 @@
 /*
  * The protocol: Lamport's bakery, with a ticket counter.
  *
- * Each handle owns one slot. One word of the slot says that it is idle, or gives its place in the
- * queue. A writer draws the next ticket. A reader copies the last ticket drawn, which places it
+ * Each participant owns one slot. One word of the slot says that it is idle, or gives its place in
+ * the queue. A writer draws the next ticket. A reader copies the last ticket drawn, which places it
  * just behind that writer, together with the other readers who copied it. Either may enter once no
  * slot that conflicts with it has an earlier place.
  *
@@ -29,16 +29,26 @@
  * bits of idle slots. Bits are missing while it does, so a writer trusts them only if `served`
  * shows that every writer before it has gone.
  *
+ * A limited reader also waits until fewer than its limit are ahead. It draws a ticket, as a writer
+ * does, so the readers who came before it are exactly those with an earlier place. They can only
+ * leave or move back, so a count taken in one pass is never too low.
+ *
+ * A stripe is one more counter with its hints, over the same slots. A slot names its queue before
+ * it publishes its word, and the slots of other queues count as idle.
+ *
  * Atomics are sequentially consistent unless they say otherwise, and then they say why that is
  * enough. tests/model/ has the same protocol in Promela: change both together.
  */
 #include "protocol/queue.h"
 
 #include "os/clock.h"
-#include "protocol/change.h"
+#include "protocol/sleep.h"
 #include "protocol/wait_record.h"
 
-/* A writer prunes the list of readers when its ticket is a multiple of this. */
+/*
+ * A writer prunes the list of readers when its ticket is a multiple of this. A stripe's writers
+ * always do, since its next readers are unlikely to be its last ones.
+ */
 #define PRUNE_INTERVAL 256
 
 static inline uint64_t make_word(uint64_t ticket, bool reader, enum stage stage)
@@ -52,20 +62,20 @@ static inline uint64_t with_stage(uint64_t word, enum stage stage)
 }
 
 /* Changes the word in a way that a sleeper may await: the store pairs with wakeup_sleep. */
-static inline void publish(struct shmrw_handle *handle, uint64_t word)
+static inline void publish(struct participant *self, uint64_t word)
 {
-    handle->word = word;
-    handle->slot->word = word;
+    self->word = word;
+    self->slot->word = word;
 }
 
 /*
  * Changes the word in a way that nobody awaits. Release, so that a process that never saw the
  * idle word before this one still sees what the slot's last holder wrote.
  */
-static inline void publish_quietly(struct shmrw_handle *handle, uint64_t word)
+static inline void publish_quietly(struct participant *self, uint64_t word)
 {
-    handle->word = word;
-    atomic_store_explicit(&handle->slot->word, word, memory_order_release);
+    self->word = word;
+    atomic_store_explicit(&self->slot->word, word, memory_order_release);
 }
 
 static inline bool blocks(uint64_t other, uint64_t mine)
@@ -76,94 +86,112 @@ static inline bool blocks(uint64_t other, uint64_t mine)
 /* The hints */
 
 /* Release: a call that enters because of this hint sees what those writers wrote. */
-static inline void note_served(struct state *state, uint64_t ticket)
+static inline void note_served(struct queue *queue, uint64_t ticket)
 {
-    atomic_store_explicit(&state->served, ticket, memory_order_release);
+    atomic_store_explicit(&queue->served, ticket, memory_order_release);
 }
 
-static inline void list_reader(struct state *state, unsigned index)
+/* A queue's list of readers. Bit n stands for the slots n, n + size, and so on. */
+struct reader_list {
+    _Atomic uint64_t *groups;
+    unsigned size; /* a power of two */
+};
+
+static inline struct reader_list readers_of(struct queue *queue, uint32_t number)
 {
+    return (struct reader_list){(_Atomic uint64_t *)(void *)(queue + 1),
+                                number ? STRIPE_READER_BITS : SHMRW_SLOTS_MAX};
+}
+
+static inline void list_reader(struct reader_list list, unsigned index)
+{
+    _Atomic uint64_t *group = &list.groups[(index & (list.size - 1)) / 64];
     const uint64_t bit = UINT64_C(1) << index % 64;
-    if (RARELY(!(state->readers[index / 64] & bit)))
-        state->readers[index / 64] |= bit;
+    if (RARELY(!(*group & bit)))
+        *group |= bit;
 }
 
-/* Takes the lowest bit out of a group of the list, and gives its slot. */
-static inline unsigned next_listed(uint64_t *bits, unsigned group)
+static inline void list_self(const struct participant *self)
 {
-    const unsigned index = group * 64 + (unsigned)__builtin_ctzll(*bits);
-    *bits &= *bits - 1;
-    return index;
+    list_reader(readers_of(self->queue, self->queue_number), self->index);
+}
+
+/* The first slot that the lowest of a group's bits stands for. */
+static inline unsigned first_listed(uint64_t bits, unsigned group)
+{
+    return group * 64 + (unsigned)__builtin_ctzll(bits);
 }
 
 /*
  * A reader writes its word and then checks its bit; this clears the bit and then checks the word.
  * So one of the two leaves the bit set. If the pruner dies in between, queue_evict sets them all.
  */
-SLOW_PATH static void prune_readers(const struct shmrw_handle *handle)
+SLOW_PATH static void prune_readers(const struct participant *self)
 {
-    struct state *state = handle_state(handle);
-    const unsigned slots = handle->segment->identity.slots;
-    for (unsigned group = 0; group * 64 < slots; group++) {
-        uint64_t bits = state->readers[group] ? atomic_exchange(&state->readers[group], 0) : 0;
-        while (bits) {
-            const unsigned index = next_listed(&bits, group);
-            if (index < slots && handle_slot(handle, index)->word & WORD_READER)
-                list_reader(state, index);
-        }
+    const struct reader_list list = readers_of(self->queue, self->queue_number);
+    for (unsigned group = 0; group * 64 < list.size; group++) {
+        uint64_t bits = list.groups[group] ? atomic_exchange(&list.groups[group], 0) : 0;
+        /* Only now, or a new slot's bit could be cleared and its word not be checked. */
+        const unsigned high_water = bits ? segment_high_water(self->segment) : 0;
+        for (; bits; bits &= bits - 1)
+            for (unsigned i = first_listed(bits, group); i < high_water; i += list.size)
+                if (word_in_queue(self, i) & WORD_READER)
+                    list_reader(list, i);
     }
 }
 
-static inline bool listed_reader_blocks(const struct shmrw_handle *handle)
+static inline bool listed_reader_blocks(const struct participant *self)
 {
-    const struct state *state = handle_state(handle);
-    const unsigned high_water = segment_high_water(handle->segment);
-    for (unsigned group = 0; group * 64 < high_water; group++) {
-        for (uint64_t bits = state->readers[group]; bits;) {
-            const unsigned index = next_listed(&bits, group);
-            if (index < high_water && blocks(handle_slot(handle, index)->word, handle->word))
-                return true;
-        }
-    }
+    const struct reader_list list = readers_of(self->queue, self->queue_number);
+    const unsigned high_water = segment_high_water(self->segment);
+    for (unsigned group = 0; group * 64 < high_water && group * 64 < list.size; group++)
+        for (uint64_t bits = list.groups[group]; bits; bits &= bits - 1)
+            for (unsigned i = first_listed(bits, group); i < high_water; i += list.size)
+                if (blocks(word_in_queue(self, i), self->word))
+                    return true;
     return false;
 }
 
 /* Arriving */
 
-SLOW_PATH static void move_back(struct shmrw_handle *handle, uint64_t word)
+SLOW_PATH static void move_back(struct participant *self, uint64_t word)
 {
-    publish(handle, word);
-    wakeup_announce(handle, handle->index, EVENT_EXIT);
+    publish(self, word);
+    wakeup_announce(self, self->index, EVENT_EXIT);
 }
 
-FAST_PATH void queue_join(struct shmrw_handle *handle, bool reader)
+/* Release: whoever skips the slot because of this tag sees what its last holder wrote. */
+static inline void change_queue(struct participant *self, uint32_t number)
 {
-    struct state *state = handle_state(handle);
-    const uint64_t last = state->last_ticket;
-    uint64_t word = 0;
+    self->queue = segment_queue(self->segment, number);
+    self->queue_number = number;
+    atomic_store_explicit(&self->slot->tag, number << 1, memory_order_release);
+}
+
+FAST_PATH void queue_join(struct participant *self, uint32_t number, enum arrival arrival)
+{
+    const bool changes = number != self->queue_number;
+    if (RARELY(changes))
+        change_queue(self, number);
+
+    struct queue *queue = self->queue;
+    const bool reader = arrival != AS_WRITER;
+    const bool draws = arrival != AS_READER;
+    const uint64_t next = make_word(queue->last_ticket + draws, reader, STAGE_ARRIVING);
     if (reader) {
         /* Word, then counter; a writer goes from counter to word. One of us sees the other. */
-        publish(handle, make_word(last, true, STAGE_ARRIVING));
-        list_reader(state, handle->index);
-        word = make_word(state->last_ticket, true, STAGE_ARRIVING);
+        publish(self, next);
+        list_self(self);
     } else {
         /* The draw releases the word to all who get this ticket or a later one from the counter. */
-        publish_quietly(handle, make_word(last + 1, false, STAGE_ARRIVING));
-        word = make_word(++state->last_ticket, false, STAGE_ARRIVING);
+        publish_quietly(self, next);
     }
-    if (RARELY(word != handle->word))
-        move_back(handle, word);
-}
-
-/* A ticket of its own puts every earlier reader ahead of it, where it can count them. */
-void queue_join_as_limited_reader(struct shmrw_handle *handle)
-{
-    struct state *state = handle_state(handle);
-    publish(handle, make_word(state->last_ticket + 1, true, STAGE_ARRIVING));
-    list_reader(state, handle->index);
-    const uint64_t word = make_word(++state->last_ticket, true, STAGE_ARRIVING);
-    if (word != handle->word)
-        move_back(handle, word);
+    const uint64_t ticket = draws ? ++queue->last_ticket : queue->last_ticket;
+    const uint64_t word = make_word(ticket, reader, STAGE_ARRIVING);
+    if (RARELY(word != next))
+        move_back(self, word);
+    else if (RARELY(changes)) /* a sleeper may have paired the slot's last word with its new tag */
+        wakeup_announce(self, self->index, EVENT_EXIT);
 }
 
 /*
@@ -173,26 +201,26 @@ void queue_join_as_limited_reader(struct shmrw_handle *handle)
  * So it first becomes a writer's word at the old ticket. The slot stays listed as a reader
  * throughout: only a holding writer prunes.
  */
-bool queue_join_as_upgrade(struct shmrw_handle *handle)
+bool queue_join_as_upgrade(struct participant *self)
 {
-    struct state *state = handle_state(handle);
-    const uint64_t read = handle->word;
+    struct queue *queue = self->queue;
+    const uint64_t read = self->word;
     uint64_t ticket = word_ticket(read);
-    if (state->last_ticket != ticket)
+    if (queue->last_ticket != ticket)
         return false;
-    publish(handle, make_word(ticket, false, STAGE_ARRIVING));
-    const bool drawn = atomic_compare_exchange_strong(&state->last_ticket, &ticket, ticket + 1);
-    move_back(handle, drawn ? make_word(ticket + 1, false, STAGE_ARRIVING) : read);
+    publish(self, make_word(ticket, false, STAGE_ARRIVING));
+    const bool drawn = atomic_compare_exchange_strong(&queue->last_ticket, &ticket, ticket + 1);
+    move_back(self, drawn ? make_word(ticket + 1, false, STAGE_ARRIVING) : read);
     return drawn;
 }
 
-FAST_PATH bool queue_clear_by_hints(const struct shmrw_handle *handle, bool reader)
+FAST_PATH bool queue_clear_by_hints(const struct participant *self, bool reader)
 {
-    const uint64_t ticket = word_ticket(handle->word);
-    const uint64_t served = handle_state(handle)->served;
+    const uint64_t ticket = word_ticket(self->word);
+    const uint64_t served = self->queue->served;
     if (reader)
         return served >= ticket;
-    return USUALLY(served + 1 >= ticket) && !listed_reader_blocks(handle);
+    return USUALLY(served + 1 >= ticket) && !listed_reader_blocks(self);
 }
 
 /* Waiting */
@@ -210,20 +238,20 @@ static void keep_nearer(struct observed *nearest, struct observed other)
         *nearest = other;
 }
 
-struct view queue_scan(const struct shmrw_handle *handle)
+static struct view scan(const struct participant *self)
 {
-    const struct observed self = {handle->index, handle->word};
-    const unsigned high_water = segment_high_water(handle->segment);
+    const struct observed own = {self->index, self->word};
+    const unsigned high_water = segment_high_water(self->segment);
     struct view view = {0};
     struct observed arriving = {0};
     for (unsigned i = 0; i < high_water; i++) {
-        const struct observed other = {i, handle_slot(handle, i)->word};
-        if (!other.word || i == self.index)
+        const struct observed other = {i, word_in_queue(self, i)};
+        if (!other.word || i == own.index)
             continue;
-        if (blocks(other.word, self.word))
+        if (blocks(other.word, own.word))
             keep_nearer(word_stage(other.word) == STAGE_ARRIVING ? &arriving : &view.blocker,
                         other);
-        if (word_stage(other.word) == STAGE_WAITING && ranks_before(other, self))
+        if (word_stage(other.word) == STAGE_WAITING && ranks_before(other, own))
             keep_nearer(&view.predecessor, other);
     }
     if (!view.blocker.word)
@@ -231,53 +259,83 @@ struct view queue_scan(const struct shmrw_handle *handle)
     return view;
 }
 
-static bool has_moved(const struct shmrw_handle *handle, struct observed observed)
+/* Gives a view that has no blocker one, if too many readers are ahead. */
+static void apply_limit(const struct participant *self, unsigned limit, struct view *view)
 {
-    return observed.word && handle_slot(handle, observed.index)->word != observed.word;
+    const unsigned high_water = segment_high_water(self->segment);
+    unsigned ahead = 0;
+    unsigned settled_count = 0;
+    struct observed settled = {0};
+    struct observed arriving = {0};
+    for (unsigned i = 0; i < high_water; i++) {
+        const struct observed other = {i, word_in_queue(self, i)};
+        if (!word_is_ahead(other.word, self->word))
+            continue;
+        const bool is_settled = word_stage(other.word) != STAGE_ARRIVING;
+        *(is_settled ? &settled : &arriving) = other;
+        settled_count += is_settled;
+        ahead++;
+    }
+    if (ahead < limit)
+        return;
+    view->at_limit = true;
+    view->blocker = settled_count >= limit ? settled : arriving;
+    /*
+     * A waiter ahead whose limit is no lower than ours can enter no later than we can. It is then
+     * enough to sleep until it does, so an exit wakes one limited reader and not all of them.
+     */
+    if (view->predecessor.word && slot_at(self, view->predecessor.index)->reader_limit < limit)
+        view->predecessor = (struct observed){0};
 }
 
-void queue_rescan(const struct shmrw_handle *handle, struct view *view)
+static bool has_moved(const struct participant *self, struct observed observed)
+{
+    return observed.word && word_in_queue(self, observed.index) != observed.word;
+}
+
+void queue_look(const struct participant *self, unsigned reader_limit, struct view *view)
 {
     if (view->at_limit || word_stage(view->blocker.word) <= STAGE_ARRIVING ||
-        has_moved(handle, view->blocker) || has_moved(handle, view->predecessor))
-        *view = queue_scan(handle);
+        has_moved(self, view->blocker) || has_moved(self, view->predecessor))
+        *view = scan(self);
+    if (!view->blocker.word && reader_limit)
+        apply_limit(self, reader_limit, view);
 }
 
-bool queue_may_have_writer(const struct shmrw_handle *handle)
+bool queue_may_have_writer(const struct participant *self)
 {
-    const struct state *state = handle_state(handle);
-    const uint64_t served = state->served;
-    return served != state->last_ticket;
+    const uint64_t served = self->queue->served;
+    return served != self->queue->last_ticket;
 }
 
-void queue_begin_waiting(struct shmrw_handle *handle, int64_t now, int64_t timeout)
+void queue_begin_waiting(struct participant *self, unsigned reader_limit, int64_t now,
+                         int64_t timeout)
 {
-    const uint8_t limit =
-        handle->reader_limit < UINT8_MAX ? (uint8_t)handle->reader_limit : UINT8_MAX;
+    const uint8_t limit = reader_limit < UINT8_MAX ? (uint8_t)reader_limit : UINT8_MAX;
     /* Relaxed: others read these only after the word that is released next. */
-    atomic_store_explicit(&handle->slot->reader_limit, limit, memory_order_relaxed);
-    wait_record_write(handle->slot, now, timeout);
-    publish_quietly(handle, with_stage(handle->word, STAGE_WAITING));
+    atomic_store_explicit(&self->slot->reader_limit, limit, memory_order_relaxed);
+    wait_record_write(self->slot, now, timeout);
+    publish_quietly(self, with_stage(self->word, STAGE_WAITING));
 }
 
 /* Holding */
 
-SLOW_PATH static void enter_after_waiting(struct shmrw_handle *handle, uint64_t word)
+SLOW_PATH static void enter_after_waiting(struct participant *self, uint64_t word)
 {
     /* Unsigned, so that a damaged time cannot overflow. */
-    const uint64_t waited = (uint64_t)clock_now() - (uint64_t)handle->slot->since;
-    handle->slot->waited_ms = (uint32_t)(waited / MILLISECOND);
-    publish(handle, word | WORD_WAITED);
-    wakeup_announce(handle, handle->index, EVENT_ENTRY);
+    const uint64_t waited = (uint64_t)clock_now() - (uint64_t)self->slot->since;
+    self->slot->waited_ms = (uint32_t)(waited / MILLISECOND);
+    publish(self, word | WORD_WAITED);
+    wakeup_announce(self, self->index, EVENT_ENTRY);
 }
 
-FAST_PATH void queue_enter(struct shmrw_handle *handle, uint64_t flags)
+FAST_PATH void queue_enter(struct participant *self, uint64_t flags)
 {
-    const uint64_t word = with_stage(handle->word, STAGE_HOLDING) | flags;
-    if (RARELY(word_stage(handle->word) == STAGE_WAITING))
-        enter_after_waiting(handle, word);
+    const uint64_t word = with_stage(self->word, STAGE_HOLDING) | flags;
+    if (RARELY(word_stage(self->word) == STAGE_WAITING))
+        enter_after_waiting(self, word);
     else
-        publish_quietly(handle, word);
+        publish_quietly(self, word);
     /*
      * Only recovery relies on HOLDING, and a process that learns of a death from the kernel sees
      * all that the dead one stored. So it is enough that the compiler keeps the caller's writes
@@ -285,53 +343,58 @@ FAST_PATH void queue_enter(struct shmrw_handle *handle, uint64_t flags)
      */
     atomic_signal_fence(memory_order_seq_cst);
 
-    struct state *state = handle_state(handle);
     const uint64_t ticket = word_ticket(word);
     if (flags & WORD_READER) {
-        if (RARELY(state->served < ticket))
-            note_served(state, ticket);
-    } else if (RARELY(ticket % PRUNE_INTERVAL == 0)) {
-        prune_readers(handle);
+        if (RARELY(self->queue->served < ticket))
+            note_served(self->queue, ticket);
+    } else if (RARELY(ticket % PRUNE_INTERVAL == 0 || self->queue_number)) {
+        prune_readers(self);
     }
 }
 
 /* It is recorded as a wait of no length, so the word says whether the time belongs to this hold. */
-void queue_record_entry(struct shmrw_handle *handle)
+void queue_record_entry(struct participant *self)
 {
-    if (word_stage(handle->word) != STAGE_HOLDING || handle->word & WORD_WAITED)
+    if (word_stage(self->word) != STAGE_HOLDING || self->word & WORD_WAITED)
         return;
-    wait_record_write(handle->slot, clock_now(), SHMRW_FOREVER);
-    handle->slot->waited_ms = 0;
-    publish_quietly(handle, handle->word | WORD_WAITED);
+    wait_record_write(self->slot, clock_now(), SHMRW_FOREVER);
+    self->slot->waited_ms = 0;
+    publish_quietly(self, self->word | WORD_WAITED);
 }
 
-void queue_set_marking(struct shmrw_handle *handle, bool marking)
+/* Call when a writer has gone. Only the lock itself has a value to watch. */
+static inline void tell_watchers(const struct participant *self)
 {
-    const uint64_t word = handle->word & ~WORD_MARK_ON_DEATH;
+    if (USUALLY(!self->queue_number))
+        sleep_wake_watchers(state_of(self));
+}
+
+void queue_set_marking(struct participant *self, bool marking)
+{
+    const uint64_t word = self->word & ~WORD_MARK_ON_DEATH;
     if (word_holds_write(word))
-        publish_quietly(handle, marking ? word | WORD_MARK_ON_DEATH : word);
+        publish_quietly(self, marking ? word | WORD_MARK_ON_DEATH : word);
 }
 
 /* The readers' place just behind its own ticket is still ahead of every other writer. */
-static void become_reader(struct shmrw_handle *handle, uint64_t word)
+static void become_reader(struct participant *self, uint64_t word)
 {
-    struct state *state = handle_state(handle);
-    list_reader(state, handle->index);
-    publish(handle, word | WORD_READER);
-    note_served(state, word_ticket(word));
-    queue_announce(handle, handle->index);
+    list_self(self);
+    publish(self, word | WORD_READER);
+    note_served(self->queue, word_ticket(word));
+    queue_announce(self, self->index);
 }
 
-void queue_downgrade(struct shmrw_handle *handle)
+void queue_downgrade(struct participant *self)
 {
-    become_reader(handle, handle->word & ~WORD_MARK_ON_DEATH);
-    change_announce(handle_state(handle));
+    become_reader(self, self->word & ~WORD_MARK_ON_DEATH);
+    tell_watchers(self);
 }
 
 /* It may share the lock again at once: no writer has been ahead of it since its read began. */
-void queue_cancel_upgrade(struct shmrw_handle *handle)
+void queue_cancel_upgrade(struct participant *self)
 {
-    become_reader(handle, with_stage(handle->word, STAGE_HOLDING));
+    become_reader(self, with_stage(self->word, STAGE_HOLDING));
 }
 
 /* Leaving */
@@ -343,47 +406,47 @@ void queue_cancel_upgrade(struct shmrw_handle *handle)
  * the store is in the processor's buffer. To miss its wake-up, a writer would have to draw, spin
  * and subscribe within that instant, and it would still wake after one probe interval.
  */
-static inline bool leave_unawaited(struct shmrw_handle *handle, uint64_t ticket)
+static inline bool leave_unawaited(struct participant *self, uint64_t ticket)
 {
-    publish_quietly(handle, 0);
+    publish_quietly(self, 0);
     atomic_signal_fence(memory_order_seq_cst);
-    return handle_state(handle)->last_ticket == ticket;
+    return self->queue->last_ticket == ticket;
 }
 
-FAST_PATH void queue_leave(struct shmrw_handle *handle)
+FAST_PATH void queue_leave(struct participant *self)
 {
-    const uint64_t word = handle->word;
-    if (USUALLY(word & WORD_READER && leave_unawaited(handle, word_ticket(word))))
+    const uint64_t word = self->word;
+    if (USUALLY(word & WORD_READER && leave_unawaited(self, word_ticket(word))))
         return;
     /* The word goes first, or a kill in between would leave a dead writer that others walk past. */
-    publish(handle, 0);
+    publish(self, 0);
     if (!(word & WORD_READER))
-        note_served(handle_state(handle), word_ticket(word));
-    wakeup_announce(handle, handle->index, EVENT_EXIT);
+        note_served(self->queue, word_ticket(word));
+    wakeup_announce(self, self->index, EVENT_EXIT);
     if (!(word & WORD_READER))
-        change_announce(handle_state(handle));
+        tell_watchers(self);
 }
 
-void queue_announce(struct shmrw_handle *handle, unsigned index)
+void queue_announce(struct participant *self, unsigned index)
 {
-    wakeup_announce(handle, index, EVENT_EXIT);
-    wakeup_announce(handle, index, EVENT_ENTRY);
+    wakeup_announce(self, index, EVENT_EXIT);
+    wakeup_announce(self, index, EVENT_ENTRY);
 }
 
-void queue_give_up(struct shmrw_handle *handle)
+void queue_give_up(struct participant *self)
 {
-    publish(handle, 0);
-    queue_announce(handle, handle->index);
+    publish(self, 0);
+    queue_announce(self, self->index);
 }
 
-void queue_evict(struct shmrw_handle *handle, unsigned index)
+void queue_evict(const struct segment *segment, unsigned index, uint32_t number)
 {
-    struct slot *slot = handle_slot(handle, index);
+    struct slot *slot = &segment->shared->slots[index];
     if (word_holds_write(slot->word)) {
-        const unsigned high_water = segment_high_water(handle->segment);
+        const unsigned high_water = segment_high_water(segment);
         for (unsigned i = 0; i < high_water; i++)
-            list_reader(handle_state(handle), i);
-        change_announce(handle_state(handle));
+            list_reader(readers_of(segment_queue(segment, number), number), i);
+        sleep_wake_watchers(&segment->shared->state);
     }
     slot->word = 0;
 }

@@ -2,21 +2,20 @@
 
 #include "os/clock.h"
 #include "os/futex.h"
-#include "os/process.h"
-#include "protocol/change.h"
 #include "segment/wake_sem.h"
 
 #include <stdlib.h>
-#include <sys/mman.h>
+#include <string.h>
 
-/* A crowd is more than this many handles that wait, or began a wait within CROWD_WINDOW. */
+/* A crowd is more than this many participants that wait, or began a wait within CROWD_WINDOW. */
 #define CROWD_SIZE   16
 #define CROWD_WINDOW SECOND
 
 /* The longest sleep that a waker may be unable to end. */
 #define MISSED_WAKE_POLL (4 * MILLISECOND)
 
-/* Each handle maps the wake semaphores of those it wakes. A process has some 65,000 mappings. */
+/* Each participant maps the wake semaphores of those it wakes. A process has some 65,000 mappings.
+ */
 #define KEPT_MAPPINGS_MAX 1024
 
 static _Atomic unsigned kept_mappings;
@@ -29,62 +28,55 @@ static void forget_wake_sem(struct known_wake_sem *known)
     known->wake_sem = NULL;
 }
 
-static void ask_for_futex(const struct shmrw_handle *handle, uint32_t reason)
+static void ask_for_futex(const struct segment *segment, uint32_t reason)
 {
-    struct state *state = handle_state(handle);
+    struct state *state = &segment->shared->state;
     if (!(state->futex_reasons & reason))
         state->futex_reasons |= reason;
 }
 
-static unsigned count_owners(const struct shmrw_handle *handle)
-{
-    const unsigned high_water = segment_high_water(handle->segment);
-    unsigned owners = 0;
-    for (unsigned i = 0; i < high_water; i++)
-        owners += handle_slot(handle, i)->owner.pid != 0;
-    return owners;
-}
-
-int sleep_open(struct shmrw_handle *handle)
+int sleep_open(struct segment *segment)
 {
     /* Those who asked have gone. If that is a mistake, the next failed wake-up asks again. */
-    if (handle_state(handle)->futex_reasons && count_owners(handle) <= 1)
-        handle_state(handle)->futex_reasons = 0;
-    if (!wake_sem_usable(handle->segment)) {
-        ask_for_futex(handle, FUTEX_FOR_OTHER_ABI);
+    struct state *state = &segment->shared->state;
+    if (state->futex_reasons && segment_count_owners(segment) <= 1)
+        state->futex_reasons = 0;
+    if (!wake_sem_usable(segment)) {
+        ask_for_futex(segment, FUTEX_FOR_OTHER_ABI);
         return 0;
     }
     /* Now, because a post may come from a signal handler, which cannot open it. */
-    if (handle->segment->identity.kind == KIND_SEMAPHORE)
-        return wake_sem_make(handle->segment, WAKE_SEM_COMMON, &handle->common_wake_sem);
+    if (segment->identity.kind == KIND_SEMAPHORE)
+        return wake_sem_make(segment, WAKE_SEM_COMMON, &segment->common_wake_sem);
     return 0;
 }
 
-void sleep_close(struct shmrw_handle *handle)
+void sleep_close(struct participant *self)
 {
-    for (unsigned i = 0; handle->wake_sems && i < handle->segment->identity.slots; i++)
-        forget_wake_sem(&handle->wake_sems[i]);
-    free(handle->wake_sems);
-    handle->wake_sems = NULL;
-    wake_sem_close(atomic_exchange(&handle->own_wake_sem, NULL));
+    for (unsigned i = 0; i < self->wake_sem_count; i++)
+        forget_wake_sem(&self->wake_sems[i]);
+    free(self->wake_sems);
+    self->wake_sems = NULL;
+    self->wake_sem_count = 0;
+    wake_sem_close(atomic_exchange(&self->own_wake_sem, NULL));
 }
 
 /* Sleeping */
 
-/* It goes by recent waits, because idle handles cost nothing and a dead owner leaves its pid. */
-static bool in_crowd(struct shmrw_handle *handle)
+/* It goes by recent waits, because idle slots cost nothing and a dead owner leaves its pid. */
+static bool in_crowd(struct participant *self)
 {
     const int64_t now = clock_now();
-    if (handle->crowd_seen_at && clock_within(CROWD_WINDOW, handle->crowd_seen_at, now))
+    if (self->crowd_seen_at && clock_within(CROWD_WINDOW, self->crowd_seen_at, now))
         return true;
-    const unsigned high_water = segment_high_water(handle->segment);
+    const unsigned high_water = segment_high_water(self->segment);
     unsigned waiters = 0;
     for (unsigned i = 0; i < high_water && waiters <= CROWD_SIZE; i++) {
-        const struct slot *slot = handle_slot(handle, i);
+        const struct slot *slot = slot_at(self, i);
         waiters += slot->owner.pid && (word_stage(slot->word) == STAGE_WAITING ||
                                        clock_within(CROWD_WINDOW, slot->since, now));
     }
-    atomic_store_explicit(&handle->crowd_seen_at, waiters > CROWD_SIZE ? now : 0,
+    atomic_store_explicit(&self->crowd_seen_at, waiters > CROWD_SIZE ? now : 0,
                           memory_order_relaxed);
     return waiters > CROWD_SIZE;
 }
@@ -93,49 +85,49 @@ static bool in_crowd(struct shmrw_handle *handle)
  * A slot's wake semaphore passes to its later owners. Its token is recorded before it is made, so a
  * kill in between orphans nothing.
  */
-static sem_t *find_own_wake_sem(struct shmrw_handle *handle)
+static sem_t *find_own_wake_sem(struct participant *self)
 {
     sem_t *wake_sem = NULL;
-    uint32_t token = handle->slot->sem_token;
-    if (token != WAKE_SEM_COMMON && wake_sem_open(handle->segment, token, &wake_sem) != ENOENT)
+    uint32_t token = self->slot->sem_token;
+    if (token != WAKE_SEM_COMMON && wake_sem_open(self->segment, token, &wake_sem) != ENOENT)
         return wake_sem;
     if (random_bytes(&token, sizeof token) != 0)
         return NULL;
     token |= 1;
-    handle->slot->sem_token = token;
-    wake_sem_make(handle->segment, token, &wake_sem);
+    self->slot->sem_token = token;
+    wake_sem_make(self->segment, token, &wake_sem);
     return wake_sem;
 }
 
-/* NULL if the handle cannot have one. */
-static sem_t *own_wake_sem(struct shmrw_handle *handle)
+/* NULL if the participant cannot have one. */
+static sem_t *own_wake_sem(struct participant *self)
 {
-    if (!handle->own_wake_sem && wake_sem_usable(handle->segment))
-        handle->own_wake_sem = find_own_wake_sem(handle);
-    if (!handle->own_wake_sem)
-        ask_for_futex(handle, FUTEX_FOR_NO_ACCESS);
-    return handle->own_wake_sem;
+    if (!self->own_wake_sem && wake_sem_usable(self->segment))
+        self->own_wake_sem = find_own_wake_sem(self);
+    if (!self->own_wake_sem)
+        ask_for_futex(self->segment, FUTEX_FOR_NO_ACCESS);
+    return self->own_wake_sem;
 }
 
-struct sleep sleep_prepare(struct shmrw_handle *handle, unsigned wakers)
+struct sleep sleep_prepare(struct participant *self, unsigned wakers)
 {
-    const bool asked = handle_state(handle)->futex_reasons;
-    const bool crowd = in_crowd(handle); /* in any case, since convoy.c uses what it finds */
-    struct sleep sleep = {.futex = &handle->slot->sleeper};
-    if (wakers & WAKER_RELEASE_1 || !(asked || crowd))
-        sleep.wake_sem = own_wake_sem(handle);
+    const bool asked = state_of(self)->futex_reasons;
+    const bool crowd = in_crowd(self); /* in any case, since convoy.c uses what it finds */
+    struct sleep sleep = {.futex = &self->slot->sleeper};
+    if (wakers & WAKER_RELEASE_1_0 || !(asked || crowd))
+        sleep.wake_sem = own_wake_sem(self);
     sleep.may_be_missed =
-        sleep.wake_sem ? asked && wakers & WAKER_KNOWS_FUTEX : wakers & WAKER_RELEASE_1;
+        sleep.wake_sem ? asked && wakers & WAKER_KNOWS_FUTEX : wakers & WAKER_RELEASE_1_0;
     *sleep.futex = sleep.wake_sem ? SLEEPER_ON_SEMAPHORE : SLEEPER_ON_FUTEX;
     return sleep;
 }
 
 /* Every handle has the common semaphore open already, so neither crowds nor privileges matter. */
-struct sleep sleep_prepare_front(const struct shmrw_handle *handle)
+struct sleep sleep_prepare_front(const struct segment *segment)
 {
-    struct state *state = handle_state(handle);
+    struct state *state = &segment->shared->state;
     const struct sleep sleep = {
-        .wake_sem = state->futex_reasons & FUTEX_FOR_OTHER_ABI ? NULL : handle->common_wake_sem,
+        .wake_sem = state->futex_reasons & FUTEX_FOR_OTHER_ABI ? NULL : segment->common_wake_sem,
         .futex = &state->front_sleeper,
     };
     *sleep.futex = sleep.wake_sem ? SLEEPER_ON_SEMAPHORE : SLEEPER_ON_FUTEX;
@@ -163,21 +155,34 @@ static uint32_t wake_if_on_futex(_Atomic uint32_t *sleeper)
     return seen;
 }
 
-/* Opens it at the first use. Returns false if that fails, or if it cannot be kept open. */
-static bool post_wake_sem(struct shmrw_handle *handle, unsigned index)
+static bool make_room_for_wake_sem(struct participant *self, unsigned index)
 {
-    if (!handle->wake_sems)
-        handle->wake_sems = calloc(handle->segment->identity.slots, sizeof *handle->wake_sems);
-    if (!handle->wake_sems)
+    const unsigned old_count = self->wake_sem_count;
+    if (index < old_count)
+        return true;
+    const unsigned count = 2 * (index + 1);
+    struct known_wake_sem *grown = realloc(self->wake_sems, count * sizeof *grown);
+    if (!grown)
         return false;
-    struct known_wake_sem *known = &handle->wake_sems[index];
-    const uint32_t token = handle_slot(handle, index)->sem_token;
+    memset(grown + old_count, 0, (count - old_count) * sizeof *grown);
+    self->wake_sems = grown;
+    self->wake_sem_count = count;
+    return true;
+}
+
+/* Opens it at the first use. Returns false if that fails, or if it cannot be kept open. */
+static bool post_wake_sem(struct participant *self, unsigned index)
+{
+    if (!make_room_for_wake_sem(self, index))
+        return false;
+    struct known_wake_sem *known = &self->wake_sems[index];
+    const uint32_t token = slot_at(self, index)->sem_token;
     bool keep = true;
     if (!known->wake_sem || known->token != token) {
         forget_wake_sem(known);
         known->token = token;
         const int cancel = cancel_disable();
-        const int error = wake_sem_open(handle->segment, token, &known->wake_sem);
+        const int error = wake_sem_open(self->segment, token, &known->wake_sem);
         cancel_restore(cancel);
         if (error)
             return false;
@@ -189,43 +194,40 @@ static bool post_wake_sem(struct shmrw_handle *handle, unsigned index)
     return keep;
 }
 
-void sleep_wake_slot(struct shmrw_handle *handle, unsigned index)
+void sleep_wake_slot(struct participant *self, unsigned index)
 {
-    struct slot *slot = handle_slot(handle, index);
+    struct slot *slot = slot_at(self, index);
     const uint64_t word = slot->word;
-    /* Release 1 does not write `sleeper`, so there it is whatever an earlier owner left. */
+    /* Release 1.0 does not write `sleeper`, so there it is whatever an earlier owner left. */
     if (!word ||
         (word & WORD_KNOWS_FUTEX && wake_if_on_futex(&slot->sleeper) != SLEEPER_ON_SEMAPHORE))
         return;
-    if (!wake_sem_usable(handle->segment) || !post_wake_sem(handle, index))
-        ask_for_futex(handle, FUTEX_FOR_NO_ACCESS);
+    if (!wake_sem_usable(self->segment) || !post_wake_sem(self, index))
+        ask_for_futex(self->segment, FUTEX_FOR_NO_ACCESS);
 }
 
-void sleep_wake_self(struct shmrw_handle *handle)
+/* Whoever gives the slot back clears `claimed_in` and then waits until there are no `wakers`. */
+void sleep_wake_self(struct participant *self)
 {
-    /*
-     * Until it has a slot in this process, the slot and the semaphore are the parent's. This is
-     * handle_has_slot without its relaxed loads, since the claim may be another thread's.
-     */
-    const uint64_t checked = handle->checked_generation;
-    if (handle->generation != *handle->process_generation &&
-        !(checked && process_has_generation(checked)))
+    if (!has_slot(self))
         return;
-    if (wake_if_on_futex(&handle->slot->sleeper) != SLEEPER_ON_SEMAPHORE)
-        return;
-    sem_t *wake_sem = handle->own_wake_sem;
-    if (wake_sem)
-        sem_post(wake_sem);
+    self->wakers++;
+    if (has_slot(self) && wake_if_on_futex(&self->slot->sleeper) == SLEEPER_ON_SEMAPHORE) {
+        sem_t *wake_sem = self->own_wake_sem;
+        if (wake_sem)
+            sem_post(wake_sem);
+    }
+    self->wakers--;
 }
 
-void sleep_wake_front(const struct shmrw_handle *handle)
+void sleep_wake_front(const struct segment *segment)
 {
-    _Atomic uint32_t *sleeper = &handle_state(handle)->front_sleeper;
+    _Atomic uint32_t *sleeper = &segment->shared->state.front_sleeper;
     if (*sleeper == SLEEPER_AWAKE)
         return;
-    if (!handle->common_wake_sem) {
+    if (!segment->common_wake_sem) {
         if (wake_if_on_futex(sleeper) == SLEEPER_ON_SEMAPHORE)
-            ask_for_futex(handle, FUTEX_FOR_OTHER_ABI);
+            ask_for_futex(segment, FUTEX_FOR_OTHER_ABI);
         return;
     }
     const uint32_t way = atomic_exchange(sleeper, SLEEPER_AWAKE);
@@ -233,21 +235,23 @@ void sleep_wake_front(const struct shmrw_handle *handle)
     if (way == SLEEPER_ON_FUTEX)
         futex_wake_all(sleeper);
     else if (way != SLEEPER_AWAKE)
-        sem_post(handle->common_wake_sem);
+        sem_post(segment->common_wake_sem);
     errno = callers_errno;
 }
 
-/* If the segment cannot be mapped, the sleepers notice the removal at their next look. */
+SLOW_PATH void sleep_wake_all_watchers(struct state *state)
+{
+    /* If the exchange fails, another process has made the word even and wakes them. */
+    uint32_t seen = state->watchers;
+    if (seen & 1 && atomic_compare_exchange_strong(&state->watchers, &seen, seen + 1))
+        futex_wake_all(&state->watchers);
+}
+
 void sleep_wake_futexes(const struct segment *segment)
 {
-    struct segment attached = *segment;
-    if (segment_attach(&attached) != 0)
-        return;
-    struct shared *shared = attached.shared;
-    const unsigned high_water = segment_high_water(&attached);
+    struct shared *shared = segment->shared;
+    const unsigned high_water = segment_high_water(segment);
     for (unsigned i = 0; i < high_water; i++)
         wake_if_on_futex(&shared->slots[i].sleeper);
-    wake_if_on_futex(&shared->state.front_sleeper);
-    change_announce(&shared->state);
-    munmap(shared, attached.size);
+    sleep_wake_slotless(segment);
 }

@@ -1,9 +1,15 @@
+/*
+ * Every scan runs up to the high water mark, so a claim keeps that low. It takes a slot that looks
+ * free if there is one, or else one of the dead, and raises the mark last.
+ *
+ * An owner that exits without closing leaves its pid in its slot. To find those takes a census: a
+ * probe of every slot, each of which walks the kernel's list of locks.
+ */
 #include "protocol/slot.h"
 
 #include "os/process.h"
-#include "protocol/queue.h"
+#include "protocol/death.h"
 #include "protocol/sleep.h"
-#include "protocol/value_store.h"
 
 #include <sched.h>
 #include <sys/prctl.h>
@@ -12,9 +18,51 @@
 /* How long a close waits for a spawned child to let go of the slot's byte lock. */
 #define EXEC_TIMEOUT SECOND
 
+/* The time between censuses, for each probe and for each step of its walk: ten times their cost. */
+#define CENSUS_PAUSE_PER_PROBE (20 * MICROSECOND)
+#define CENSUS_PAUSE_PER_STEP  INT64_C(200)
+
+/* To recover a holder may take a large copy. Below this mark, that is left to those who wait. */
+#define CENSUS_OF_QUEUE_FROM 256
+
+/* Clears away the dead. OWNER_ALIVE means that the living have every slot up to the mark. */
+static enum owner_state take_census(struct participant *self, bool of_queue_too)
+{
+    const unsigned high_water = segment_high_water(self->segment);
+    enum owner_state best = OWNER_ALIVE;
+    for (unsigned i = 0; i < high_water; i++) {
+        const enum owner_state owner =
+            of_queue_too || !slot_at(self, i)->word ? death_recover(self, i) : OWNER_ALIVE;
+        best = owner > best ? owner : best;
+    }
+    return best;
+}
+
+static void take_census_if_due(struct participant *self)
+{
+    const int64_t probes = segment_high_water(self->segment);
+    const int64_t pause = probes * (CENSUS_PAUSE_PER_PROBE + probes * CENSUS_PAUSE_PER_STEP);
+    const int64_t now = clock_now();
+    if (probes == 0 || clock_within(pause, state_of(self)->census_at, now))
+        return;
+    state_of(self)->census_at = now;
+    take_census(self, probes >= CENSUS_OF_QUEUE_FROM);
+}
+
+bool slots_are_scarce(struct participant *self)
+{
+    const unsigned half = self->segment->identity.slots / 2;
+    if (segment_count_owners(self->segment) <= half)
+        return false;
+    take_census_if_due(self);
+    return segment_count_owners(self->segment) > half;
+}
+
+/* Claiming */
+
 struct search {
-    const struct shmrw_handle *handle;
-    unsigned step;
+    const struct participant *self;
+    unsigned next;
     unsigned index; /* the slot last offered */
 };
 
@@ -25,91 +73,68 @@ struct search {
 static bool offered_slot_is_idle(void *context)
 {
     const struct search *search = context;
-    return !handle_slot(search->handle, search->index)->word;
+    return !slot_at(search->self, search->index)->word;
 }
 
-/*
- * Each attempt walks the kernel's list of locks, so the first round tries only the slots that look
- * free. The second tries every idle slot, and finds those of the dead.
- */
+/* Offers the next slot that looks free. */
 static bool offer_slot(void *context, unsigned *byte)
 {
     struct search *search = context;
-    const unsigned slots = search->handle->segment->identity.slots;
-    while (search->step < 2 * slots) {
-        search->index = search->step % slots;
-        const bool first_round = search->step++ < slots;
-        if (offered_slot_is_idle(search) &&
-            (!first_round || handle_slot(search->handle, search->index)->owner.pid == 0)) {
-            *byte = BYTE_SLOTS + search->index;
+    while (search->next < segment_high_water(search->self->segment)) {
+        search->index = search->next++;
+        *byte = BYTE_SLOTS + search->index;
+        if (slot_at(search->self, search->index)->owner.pid == 0 && offered_slot_is_idle(search))
             return true;
-        }
     }
     return false;
 }
 
-/* Recovers one slot from the dead if it can. OWNER_ALIVE means that the living have them all. */
-static enum owner_state make_room(struct shmrw_handle *handle)
+/* Returns EBUSY if no slot looks free, or if others are taking those that do. */
+static int lock_slot_that_looks_free(struct participant *self)
 {
-    enum owner_state best = OWNER_ALIVE;
-    for (unsigned i = 0; i < handle->segment->identity.slots; i++) {
-        if (slot_is_owned(handle->segment, i))
-            continue;
-        if (handle_slot(handle, i)->word && slot_recover(handle, i) == OWNER_CLEARED)
-            return OWNER_CLEARED;
-        best = OWNER_BEING_CLEARED;
-    }
-    return best;
-}
-
-int64_t slot_recovery_grace(const struct shmrw_handle *handle)
-{
-    const uint64_t committed = handle_state(handle)->committed;
-    uint64_t bytes = value_length(handle->segment);
-    if (committed > bytes && committed - 1 <= handle->segment->identity.capacity)
-        bytes = committed - 1;
-    return GRACE_TIME + (int64_t)(bytes >> 20) * GRACE_PER_MIB;
-}
-
-/* A slot that another process is recovering cannot be locked, but it will be free in a moment. */
-static int lock_free_slot(struct shmrw_handle *handle)
-{
-    for (struct grace grace = {0};;) {
-        struct search search = {.handle = handle};
-        const struct byte_request request = {offer_slot, offered_slot_is_idle, &search,
-                                             .inheritable = handle->inheritable,
-                                             .protect_file = true};
-        const int error =
-            lockfile_lock_any_byte(&handle->segment->lockfile, &handle->byte_lock, &request);
-        handle->index = search.index;
-        if (error != EBUSY)
-            return error;
-        const enum owner_state room = make_room(handle);
-        if (room == OWNER_CLEARED)
-            continue;
-        if (room == OWNER_ALIVE || !grace_pause(&grace, slot_recovery_grace(handle), GRACE_POLL))
-            return EUSERS;
-    }
-}
-
-static int lock_slot(struct shmrw_handle *handle)
-{
-    int error = lock_free_slot(handle);
-    if (!error)
-        error = segment_cancel_removal(handle->segment);
-    if (segment_removed(handle->segment))
-        error = EIDRM;
-    if (error)
-        lockfile_unlock_byte(&handle->byte_lock);
+    struct search search = {.self = self};
+    unsigned byte = 0;
+    if (!offer_slot(&search, &byte))
+        return EBUSY;
+    search.next = search.index;
+    const struct byte_request request = {offer_slot, offered_slot_is_idle, &search,
+                                         .inheritable = self->flags & PARTICIPANT_INHERITABLE,
+                                         .protect_file = true};
+    const int error = lockfile_lock_any_byte(&self->segment->lockfile, &self->byte_lock, &request);
+    self->index = search.index;
     return error;
 }
 
-static void raise_high_water(struct state *state, unsigned index)
+static int lock_free_slot(struct participant *self)
 {
-    uint32_t high_water = state->high_water;
-    while (high_water <= index &&
-           !atomic_compare_exchange_weak(&state->high_water, &high_water, index + 1))
-        continue;
+    for (struct grace grace = {0};;) {
+        const unsigned high_water = segment_high_water(self->segment);
+        if (segment_count_owners(self->segment) >= high_water)
+            take_census_if_due(self);
+        const int error = lock_slot_that_looks_free(self);
+        if (error != EBUSY)
+            return error;
+        const int full = segment_add_slot(self->segment, high_water);
+        const enum owner_state room = full ? take_census(self, true) : OWNER_CLEARED;
+        /* A slot that another process is recovering cannot be locked, but soon will be free. */
+        if (room == OWNER_ALIVE ||
+            (room == OWNER_BEING_CLEARED &&
+             !grace_pause(&grace, death_recovery_grace(self->segment), GRACE_POLL)))
+            return full;
+    }
+}
+
+static int lock_slot(struct participant *self)
+{
+    self->byte_lock = (struct byte_lock){.fd = -1}; /* after a fork it is the parent's */
+    int error = lock_free_slot(self);
+    if (!error)
+        error = segment_cancel_removal(self->segment);
+    if (segment_removed(self->segment))
+        error = EIDRM;
+    if (error)
+        lockfile_unlock_byte(&self->byte_lock);
+    return error;
 }
 
 /* The call fails if cpu_set_t is too small for the machine, which then has many processors. */
@@ -127,80 +152,68 @@ static void record_owner(struct process_info *owner)
     owner->pid = getpid();
 }
 
-int slot_claim(struct shmrw_handle *handle)
+static int claim(struct participant *self)
 {
-    int error = process_generation(&handle->process_generation);
+    int error = fork_detection_start();
     if (!error)
-        error = lock_slot(handle);
+        error = lock_slot(self);
     if (error)
         return error;
 
-    sleep_close(handle); /* after a fork, the wake semaphore is the parent's */
-    raise_high_water(handle_state(handle), handle->index);
-    recovery_clear_slot(handle, handle->index);
-    handle->slot = handle_slot(handle, handle->index);
-    record_owner(&handle->slot->owner);
-    queue_announce(handle, handle->index);
+    sleep_close(self); /* after a fork, the wake semaphore is the parent's */
+    death_clear_slot(self->segment, self->index);
+    self->slot = slot_at(self, self->index);
+    self->slot->tag = self->queue_number << 1;
+    record_owner(&self->slot->owner);
+    state_of(self)->claims++;
+    queue_announce(self, self->index);
 
-    handle->segment->claimed_in = *handle->process_generation;
-    handle->word = 0;
-    handle->holds = 0;
-    handle->reader_limit = 0;
-    handle->loop_timing = (struct loop_timing){0};
-    handle->may_spin = has_several_processors();
-    const bool needs_checks =
-        !process_generation_is_reliable() || byte_lock_needs_descriptor(&handle->byte_lock);
-    handle->checked_generation = needs_checks ? *handle->process_generation : 0;
-    handle->generation = needs_checks ? NO_GENERATION : *handle->process_generation;
+    self->word = 0;
+    self->holds = 0;
+    self->contended = false;
+    self->may_spin = has_several_processors();
+    generation_set(&self->segment->claimed_in, true);
+    /* If the program could end the byte lock by closing a descriptor, each call must check. */
+    generation_set(&self->claimed_in, !byte_lock_needs_descriptor(&self->byte_lock));
     return 0;
 }
 
-int slot_claim_after_fork(struct shmrw_handle *handle)
+SLOW_PATH int slot_ensure(struct participant *self)
 {
+    if (has_slot(self) && (self->holds || !byte_lock_is_lost(&self->byte_lock)))
+        return 0;
     const int cancel = cancel_disable();
-    const int error = slot_claim(handle);
+    slot_release(self);
+    const int error = claim(self);
     cancel_restore(cancel);
     return error;
 }
 
-int slot_ensure(struct shmrw_handle *handle)
-{
-    if (!handle_has_slot(handle))
-        return slot_claim_after_fork(handle);
-    if (handle->holds || !byte_lock_is_lost(&handle->byte_lock))
-        return 0;
-    /* The slot may have a new owner by now, so it is left as it is. */
-    handle->checked_generation = 0;
-    lockfile_unlock_byte(&handle->byte_lock);
-    return slot_claim_after_fork(handle);
-}
+/* Releasing */
 
 /* If the byte is locked again and the slot has a pid, that is its next owner. */
-static bool released_byte_is_locked(struct shmrw_handle *handle)
+static bool released_byte_is_locked(struct participant *self)
 {
-    const unsigned byte = BYTE_SLOTS + handle->index;
-    return lockfile_test_bytes(&handle->segment->lockfile, byte, 1) == EBUSY &&
-           handle_slot(handle, handle->index)->owner.pid == 0;
+    const unsigned byte = BYTE_SLOTS + self->index;
+    return lockfile_test_bytes(&self->segment->lockfile, byte, 1) == EBUSY &&
+           self->slot->owner.pid == 0;
 }
 
-static void await_byte_unlocked(struct shmrw_handle *handle)
+void slot_release(struct participant *self)
 {
-    struct grace grace = {0};
-    while (released_byte_is_locked(handle) && grace_pause(&grace, EXEC_TIMEOUT, GRACE_POLL))
-        continue;
-}
-
-void slot_release(struct shmrw_handle *handle)
-{
-    if (!handle->slot || !handle_has_slot(handle))
+    if (!has_slot(self))
         return;
-    const bool lost = byte_lock_is_lost(&handle->byte_lock);
+    generation_clear(&self->claimed_in);
+    /* A slot that was lost may have a new owner by now, so it is left as it is. */
+    const bool lost = byte_lock_is_lost(&self->byte_lock);
     if (!lost) {
-        handle->slot->share_token = 0;
-        handle->slot->owner.pid = 0;
+        self->slot->tag = 0;
+        self->slot->owner.pid = 0;
     }
-    handle->slot = NULL;
-    if (!lockfile_unlock_byte(&handle->byte_lock) && !lost &&
-        lockfile_seems_locked(&handle->segment->lockfile, BYTE_SLOTS + handle->index))
-        await_byte_unlocked(handle);
+    if (lockfile_unlock_byte(&self->byte_lock) || lost ||
+        !lockfile_seems_locked(&self->segment->lockfile, BYTE_SLOTS + self->index))
+        return;
+    struct grace grace = {0};
+    while (released_byte_is_locked(self) && grace_pause(&grace, EXEC_TIMEOUT, GRACE_POLL))
+        continue;
 }

@@ -1,8 +1,6 @@
 #include "protocol/value_memory.h"
 
 #include "os/clock.h"
-#include "os/process.h"
-#include "protocol/value_store.h"
 
 #include <sys/mman.h>
 #include <unistd.h>
@@ -40,7 +38,8 @@ void value_memory_release(const struct segment *segment)
 {
     struct kept_memory *kept = &segment->shared->state.kept;
     kept->backed = 0;
-    release_tail(segment, segment->value_offset, larger(value_length(segment), SMALL_VALUE));
+    release_tail(segment, segment->value_offset,
+                 larger(segment_value_length(segment), SMALL_VALUE));
     release_tail(segment, segment->value_offset + segment->area_size, SMALL_VALUE);
     kept->bytes = 0;
 }
@@ -71,10 +70,11 @@ static int allocate_areas(struct segment *segment, size_t size)
         (size <= SMALL_VALUE && size <= state->allocated))
         return 0;
     const int cancel = cancel_disable();
-    int error = lockfile_allocate(&segment->lockfile, segment->value_offset, size);
+    struct file_range range = {segment->value_offset, size};
+    int error = lockfile_allocate(&segment->lockfile, range);
+    range.offset += segment->area_size;
     if (!error)
-        error =
-            lockfile_allocate(&segment->lockfile, segment->value_offset + segment->area_size, size);
+        error = lockfile_allocate(&segment->lockfile, range);
     cancel_restore(cancel);
     if (error)
         value_memory_release(segment);
@@ -108,7 +108,7 @@ static void plan_large_store(struct segment *segment, struct store_plan *plan)
 }
 
 /*
- * A process of release 1 gives the memory back without a word, when it stores or recovers a dead
+ * A process of release 1.0 gives the memory back without a word, when it stores or recovers a dead
  * writer. The first takes a ticket and the second counts a recovery. So `backed` is believed only
  * if the sum of the two, the stamp, has since grown by no more than the caller's own ticket.
  */

@@ -10,7 +10,7 @@
 
 #include "segment/segment.h"
 
-/* Release 1 relies on `allocated` being no more than this. */
+/* Release 1.0 relies on `allocated` being no more than this. */
 #define SMALL_VALUE ((size_t)32 * 1024)
 
 /* What value_memory_prepare has decided about one store. */
@@ -38,13 +38,7 @@ INTERNAL bool value_memory_expired(const struct segment *segment);
 /* If stores through this mapping had memory kept, makes that expire now. It needs no hold. */
 INTERNAL void value_memory_disown(const struct segment *segment);
 
+/* Call before releasing a hold, if any memory is kept. */
 INTERNAL void value_memory_release_if_expired(const struct segment *segment);
-
-/* Call before releasing a hold. */
-static inline void value_memory_tidy(const struct segment *segment, const struct state *state)
-{
-    if (RARELY(state->kept.bytes))
-        value_memory_release_if_expired(segment);
-}
 
 #endif

@@ -1,8 +1,7 @@
 #include "protocol/wait.h"
 
-#include "os/process.h"
-#include "protocol/reader_limit.h"
-#include "protocol/slot.h"
+#include "os/futex.h"
+#include "protocol/sleep.h"
 
 #include <poll.h>
 
@@ -13,6 +12,20 @@
 #define SPIN_TIME      (10 * MICROSECOND)
 #define SPINS_PER_LOOK 32
 
+/* While the waiters ahead collect their units, a call whose time is up looks this often. */
+#define COLLECTION_POLL (200 * MICROSECOND)
+
+/*
+ * A semaphore's front waiter cannot know who will post. A poster may be killed before it wakes it,
+ * the first with another sem_t finds it on the wake semaphore, and one of release 1.0 cannot wake
+ * it from the futex. So it sleeps no longer than the maximum, and on the futex it starts from the
+ * minimum.
+ */
+#define FRONT_SLEEP_MIN (4 * MILLISECOND)
+#define FRONT_SLEEP_MAX (100 * MILLISECOND)
+
+/* Spinning */
+
 static inline void relax_processor(void)
 {
 #if defined(__x86_64__) || defined(__i386__)
@@ -22,37 +35,28 @@ static inline void relax_processor(void)
 #endif
 }
 
-/* Brings a view up to date, or fills an empty one. */
-static void look_ahead(const struct shmrw_handle *handle, struct view *view)
-{
-    queue_rescan(handle, view);
-    if (!view->blocker.word && handle->reader_limit)
-        limit_scan(handle, view);
-}
-
-static struct view first_look(const struct shmrw_handle *handle)
+static struct view first_look(const struct participant *self, unsigned reader_limit)
 {
     struct view view = {0};
-    look_ahead(handle, &view);
+    queue_look(self, reader_limit, &view);
     return view;
 }
 
-bool wait_is_needless(const struct shmrw_handle *handle)
+bool wait_is_needless(const struct participant *self, unsigned reader_limit)
 {
-    return !first_look(handle).blocker.word;
+    return !first_look(self, reader_limit).blocker.word;
 }
 
-/* True if the way became clear. It stops at a sleeper ahead, who will take longer than this. */
-static bool spin(const struct shmrw_handle *handle)
+/* It stops at a sleeper ahead, who will take longer than this. */
+bool wait_spin_for_turn(const struct participant *self, unsigned reader_limit)
 {
-    int64_t until = 0;
-    for (;;) {
+    for (int64_t until = 0;;) {
         for (int i = 0; i < SPINS_PER_LOOK; i++) {
             relax_processor();
-            if (!handle->reader_limit && queue_clear_by_hints(handle, handle->word & WORD_READER))
+            if (!reader_limit && queue_clear_by_hints(self, self->word & WORD_READER))
                 return true;
         }
-        const struct view view = first_look(handle);
+        const struct view view = first_look(self, reader_limit);
         if (!view.blocker.word)
             return true;
         const int64_t now = clock_now();
@@ -63,13 +67,13 @@ static bool spin(const struct shmrw_handle *handle)
     }
 }
 
-bool wait_spin_for_unit(const struct shmrw_handle *handle)
+bool wait_spin_for_unit(const struct participant *self)
 {
-    if (!handle->may_spin || !(queue_clear_by_hints(handle, false) || spin(handle)))
+    if (!queue_clear_by_hints(self, false) && !wait_spin_for_turn(self, 0))
         return false;
     for (const int64_t until = clock_now() + SPIN_TIME; clock_now() < until;) {
         for (int i = 0; i < SPINS_PER_LOOK; i++) {
-            if (segment_amount(handle->segment) > 0)
+            if (segment_amount(self->segment) > 0)
                 return true;
             relax_processor();
         }
@@ -77,143 +81,208 @@ bool wait_spin_for_unit(const struct shmrw_handle *handle)
     return false;
 }
 
-bool wait_ends_by_spinning(const struct shmrw_handle *handle, int64_t timeout)
-{
-    return timeout > 0 && handle->may_spin ? spin(handle) : wait_is_needless(handle);
-}
+/* What all waits share */
 
-/*
- * A handler that ran between two sleeps would go unnoticed, and no semaphore call takes a signal
- * mask. So an interruptible wait blocks signals throughout, and lets them in where it can tell.
- */
-void wait_begin_unqueued(struct shmrw_handle *handle, struct wait *wait, int64_t timeout)
+int64_t wait_begin(struct wait *wait, int64_t timeout)
 {
-    if (handle->flags & SHMRW_INTERRUPTIBLE) {
-        sigset_t all;
-        sigfillset(&all);
-        pthread_sigmask(SIG_BLOCK, &all, &wait->caller_mask);
-    }
-    wait->cancel_state = cancel_disable();
     const int64_t now = clock_now();
     wait->detection = (struct detection){.began_at = now, .probed_at = now};
     wait->deadline = clock_deadline(now, timeout);
-    wait->grace = (struct grace){0};
-    wait->interrupt = &handle->interrupt;
-    wait->pause = 0;
-    wait->is_split = false;
+    return now;
 }
 
-void wait_begin(struct shmrw_handle *handle, struct wait *wait, int64_t timeout)
+/* Call before each sleep. False if a signal, an interrupt or a pause ends the wait instead. */
+static bool may_sleep(struct wait *wait)
 {
-    wait_begin_unqueued(handle, wait, timeout);
-    queue_begin_waiting(handle, wait->detection.began_at, timeout);
-}
-
-void wait_end(const struct shmrw_handle *handle, const struct wait *wait)
-{
-    cancel_restore(wait->cancel_state);
-    if (handle->flags & SHMRW_INTERRUPTIBLE)
-        pthread_sigmask(SIG_SETMASK, &wait->caller_mask, NULL);
-}
-
-bool wait_interrupted(struct shmrw_handle *handle, struct wait *wait)
-{
-    if (wait->pause && wait->has_slept)
-        return true;
-    wait->has_slept = true;
+    if (wait->pause_due)
+        return false;
+    wait->pause_due = wait->pause;
     const struct timespec no_time = {0};
-    const bool handler_ran = handle->flags & SHMRW_INTERRUPTIBLE &&
-                             ppoll(NULL, 0, &no_time, &wait->caller_mask) < 0 && errno == EINTR;
+    const bool handler_ran =
+        wait->caller_mask && ppoll(NULL, 0, &no_time, wait->caller_mask) < 0 && errno == EINTR;
     /* In this order, since that handler may have issued an interrupt: the two count as one. */
-    return interrupt_take(wait->interrupt) || handler_ran;
+    if (interrupt_take(&wait->interrupt) || handler_ran)
+        return false;
+    wait->has_slept = true;
+    return true;
 }
 
-int64_t wait_limit(const struct shmrw_handle *handle, const struct wait *wait, int64_t until)
+/* When a sleep that is meant to last until `until` must end. */
+static int64_t end_of_sleep(const struct wait *wait, int64_t until)
 {
-    if (handle->flags & SHMRW_INTERRUPTIBLE)
+    if (wait->caller_mask)
         until = clock_earlier(until, clock_now() + SIGNAL_POLL);
     if (wait->pause)
         until = clock_earlier(until, clock_now() + wait->pause);
     return clock_earlier(until, wait->deadline);
 }
 
-bool wait_grace_pause(struct wait *wait, int64_t period, int64_t pause)
+static bool pause_past_deadline(struct wait *wait, int64_t period, int64_t pause)
 {
-    return !(wait->is_split && interrupt_pending(wait->interrupt)) &&
+    return !(wait->in_parts && interrupt_pending(&wait->interrupt)) &&
            grace_pause(&wait->grace, period, pause);
 }
 
-static bool blocker_has_changed(const struct shmrw_handle *handle, const struct view *view)
+/* Each total stands alone, so a kill in here loses part of this one wait and nothing else. */
+void wait_count(const struct participant *self, const struct wait *wait, int result)
 {
-    struct view now = *view;
-    look_ahead(handle, &now);
-    return now.blocker.word != view->blocker.word || now.blocker.index != view->blocker.index;
+    if (!wait->has_slept)
+        return;
+    struct wait_totals *totals = &state_of(self)->totals;
+    const uint64_t waited = (uint64_t)(clock_now() - wait->detection.began_at);
+    totals->waits++;
+    totals->waited_ns += waited;
+    uint64_t longest = totals->longest_ns;
+    while (longest < waited && !atomic_compare_exchange_weak(&totals->longest_ns, &longest, waited))
+        continue;
+    if (result == ETIMEDOUT)
+        totals->timeouts++;
 }
+
+/* Waiting for one's turn */
 
 /*
  * Once the time is up: whether the blocker has just gone, or is about to. A try must clear a dead
  * holder, and if nobody waited for an arrival to move back, two tries could both fail.
  */
-static bool worth_waiting_past_deadline(struct shmrw_handle *handle, const struct view *view,
-                                        struct wait *wait)
+static bool worth_waiting_past_deadline(struct participant *self, unsigned reader_limit,
+                                        const struct view *view, struct wait *wait)
 {
     unsigned cursor = 0;
-    const enum owner_state owner = view->at_limit ? limit_recover(handle, &cursor, SHMRW_SLOTS_MAX)
-                                                  : slot_recover(handle, view->blocker.index);
+    const enum owner_state owner = view->at_limit
+                                       ? death_recover_ahead(self, &cursor, SHMRW_SLOTS_MAX)
+                                       : death_recover(self, view->blocker.index);
     /* The blocker may have been dead, and the living owner a new one who is not in the way. */
-    if (owner == OWNER_CLEARED || blocker_has_changed(handle, view))
+    struct view now = *view;
+    queue_look(self, reader_limit, &now);
+    if (owner == OWNER_CLEARED || now.blocker.word != view->blocker.word ||
+        now.blocker.index != view->blocker.index)
         return true;
-    const bool in_mid_call =
-        owner == OWNER_BEING_CLEARED || word_stage(view->blocker.word) == STAGE_ARRIVING;
-    const int64_t period = owner == OWNER_BEING_CLEARED ? slot_recovery_grace(handle) : GRACE_TIME;
-    return in_mid_call && wait_grace_pause(wait, period, GRACE_POLL);
+    if (owner == OWNER_BEING_CLEARED)
+        return pause_past_deadline(wait, death_recovery_grace(self->segment), GRACE_POLL);
+    return word_stage(view->blocker.word) == STAGE_ARRIVING &&
+           pause_past_deadline(wait, GRACE_TIME, GRACE_POLL);
 }
 
-static void sleep_behind(struct shmrw_handle *handle, const struct wait *wait,
-                         const struct view *view)
+static void sleep_behind(struct participant *self, unsigned reader_limit, const struct view *view,
+                         const struct wait *wait)
 {
-    const int64_t until = wait_limit(handle, wait, detection_next_probe(&wait->detection, view));
-    struct observed awaited[EVENTS] = {{0}};
+    struct awaited awaited = {0};
     if (!view->at_limit)
-        awaited[EVENT_EXIT] = view->blocker;
+        awaited.slots[EVENT_EXIT] = view->blocker;
+    else if (!view->predecessor.word)
+        awaited.reader_limit = reader_limit;
     if (view->at_limit || detection_sleeps_long(&wait->detection, view))
-        awaited[EVENT_ENTRY] = view->predecessor;
-    wakeup_sleep(handle, view->at_limit && !view->predecessor.word ? NULL : awaited, until);
+        awaited.slots[EVENT_ENTRY] = view->predecessor;
+    wakeup_sleep(self, &awaited, &wait->interrupt,
+                 end_of_sleep(wait, detection_next_probe(&wait->detection, view)));
 }
 
-int wait_in_queue(struct shmrw_handle *handle, struct wait *wait)
+int wait_for_turn(struct participant *self, unsigned reader_limit, struct wait *wait)
 {
     for (struct view view = {0};;) {
-        if (segment_removed(handle->segment))
+        if (segment_removed(self->segment))
             return EIDRM;
-        look_ahead(handle, &view);
+        queue_look(self, reader_limit, &view);
         if (!view.blocker.word)
             return 0;
 
         const int64_t now = clock_now();
         if (now >= wait->deadline) {
-            if (!worth_waiting_past_deadline(handle, &view, wait))
+            if (!worth_waiting_past_deadline(self, reader_limit, &view, wait))
                 return ETIMEDOUT;
         } else if (now >= detection_next_probe(&wait->detection, &view)) {
-            detection_probe(handle, &wait->detection, &view, now);
-        } else if (wait_interrupted(handle, wait)) {
-            return EINTR;
+            detection_probe(self, &wait->detection, &view, now);
+            if (lockfile_is_out_of_reach(&self->segment->lockfile))
+                return EBADF; /* it could never learn of a death */
+        } else if (may_sleep(wait)) {
+            sleep_behind(self, reader_limit, &view, wait);
         } else {
-            sleep_behind(handle, wait, &view);
+            return EINTR;
         }
     }
 }
 
-SLOW_PATH int wait_for_lock(struct shmrw_handle *handle, int64_t timeout,
-                            void (*give_up)(struct shmrw_handle *))
+/*
+ * Waiting for a unit
+ *
+ * A FIFO semaphore's waiters queue for the lock as writers do. Only the one that holds it, the
+ * front waiter, may take a unit. That one sleeps where every handle can wake it without opening
+ * anything, so a post is an addition and a wake-up, needs no slot, and is safe in a signal handler.
+ */
+
+/* If the time is up but units are left, those ahead are collecting theirs, and one may remain. */
+static int reach_front(struct participant *self, struct wait *wait)
 {
-    if (wait_ends_by_spinning(handle, timeout))
-        return 0;
-    struct wait wait;
-    wait_begin(handle, &wait, timeout);
-    const int error = wait_in_queue(handle, &wait);
-    if (error)
-        give_up(handle);
-    wait_end(handle, &wait);
+    int error = 0;
+    do
+        error = wait_for_turn(self, 0, wait);
+    while (error == ETIMEDOUT && segment_amount(self->segment) > 0 &&
+           pause_past_deadline(wait, GRACE_TIME, COLLECTION_POLL));
+    if (!error)
+        queue_enter(self, 0);
     return error;
+}
+
+/*
+ * This sets `front_sleeper` and then reads the count, and a post does the reverse. It is set only
+ * around a sleep, or unneeded posts would pile up in the wake semaphore for a later waiter to
+ * drain.
+ */
+static void sleep_until_post(struct participant *self, const struct wait *wait, int64_t now)
+{
+    const struct sleep sleep = sleep_prepare_front(self->segment);
+    const int64_t waited = now - wait->detection.began_at;
+    const int64_t span =
+        sleep.wake_sem ? FRONT_SLEEP_MAX : clock_earlier(FRONT_SLEEP_MIN + waited, FRONT_SLEEP_MAX);
+    if (segment_amount(self->segment) == 0 && !segment_removed(self->segment) &&
+        !interrupt_pending(&wait->interrupt)) {
+        sleep_until(&sleep, end_of_sleep(wait, now + span));
+        self->contended = true;
+    }
+    state_of(self)->front_sleeper = SLEEPER_AWAKE;
+}
+
+int wait_for_unit(struct participant *self, struct wait *wait)
+{
+    const int error = word_stage(self->word) == STAGE_HOLDING ? 0 : reach_front(self, wait);
+    if (error)
+        return error;
+    for (;;) {
+        if (segment_removed(self->segment))
+            return EIDRM;
+        if (segment_amount(self->segment) > 0)
+            return 0;
+        const int64_t now = clock_now();
+        if (now >= wait->deadline)
+            return ETIMEDOUT;
+        if (!may_sleep(wait))
+            return EINTR;
+        sleep_until_post(self, wait, now);
+    }
+}
+
+/*
+ * Waiting for a change, outside the queue and without a slot
+ *
+ * A watcher makes `watchers` odd and then reads the version. A writer draws, and on leaving reads
+ * `watchers`. So one of the two sees the other. A writer that is killed, or is of release 1.0,
+ * wakes nobody: watchers also look about once a second.
+ */
+int wait_for_change(const struct segment *segment, uint64_t version, struct wait *wait)
+{
+    _Atomic uint32_t *watchers = &segment->shared->state.watchers;
+    for (;;) {
+        const uint32_t announced = atomic_fetch_or(watchers, 1) | 1;
+        if (segment_removed(segment))
+            return EIDRM;
+        if (current_version(segment) != version)
+            return 0;
+        const int64_t now = clock_now();
+        if (now >= wait->deadline)
+            return ETIMEDOUT;
+        if (!may_sleep(wait))
+            return EINTR;
+        futex_wait(watchers, announced, end_of_sleep(wait, now + LONGEST_SLEEP));
+    }
 }

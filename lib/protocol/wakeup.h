@@ -9,7 +9,8 @@
 #ifndef SHMRW_WAKEUP_H
 #define SHMRW_WAKEUP_H
 
-#include "protocol/handle.h"
+#include "protocol/interrupt.h"
+#include "protocol/participant.h"
 
 /* Another slot, and its word when it was looked at. A word of 0 means that there is none. */
 struct observed {
@@ -17,21 +18,24 @@ struct observed {
     uint64_t word;
 };
 
-/*
- * Sleeps until one of the events, or at the latest until the time given. It may return sooner.
- * `awaited` has a slot for each event. A limited reader may pass NULL, for the exit of any slot
- * ahead.
- */
-INTERNAL void wakeup_sleep(struct shmrw_handle *handle, const struct observed *awaited,
-                           int64_t until);
+/* What a sleeper is to be woken by. */
+struct awaited {
+    struct observed slots[EVENTS]; /* the slot from which it awaits each event */
+    unsigned reader_limit; /* if not 0, it awaits instead that fewer than so many are ahead */
+};
 
-INTERNAL void wakeup_wake_awaiting(struct shmrw_handle *handle, unsigned index, enum event event);
+/* Sleeps until woken or interrupted, or at the latest until the time given. It may return sooner.
+ */
+INTERNAL void wakeup_sleep(struct participant *self, const struct awaited *awaited,
+                           const struct interrupt_cursor *interrupt, int64_t until);
+
+INTERNAL void wakeup_wake_awaiting(struct participant *self, unsigned index, enum event event);
 
 /* Call after changing a slot's word. */
-static inline void wakeup_announce(struct shmrw_handle *handle, unsigned index, enum event event)
+static inline void wakeup_announce(struct participant *self, unsigned index, enum event event)
 {
-    if (RARELY(handle_slot(handle, index)->awaited[event]))
-        wakeup_wake_awaiting(handle, index, event);
+    if (RARELY(slot_at(self, index)->awaited[event]))
+        wakeup_wake_awaiting(self, index, event);
 }
 
 #endif

@@ -1,7 +1,6 @@
 #include "segment/byte_lock.h"
 
 #include "os/grace.h"
-#include "os/process.h"
 
 #include <fcntl.h>
 #include <limits.h>
@@ -105,7 +104,9 @@ static int lock_description(struct lockfile *lockfile, struct byte_lock *byte_lo
     if (error)
         return error;
     inheritance_note_opened(fd);
-    error = request->protect_file ? protect_from_cleaners(fd, attempt->may_wait) : 0;
+    error = request->protect_file && !lockfile->anonymous
+                ? protect_from_cleaners(fd, attempt->may_wait)
+                : 0;
     if (!error)
         error = lock_first_free(fd, request, &attempt->byte);
     if (!error)
@@ -123,8 +124,8 @@ static int lock_description(struct lockfile *lockfile, struct byte_lock *byte_lo
         return error;
     }
     byte_lock->fd = fd;
-    if (!request->inheritable)
-        inheritance_note_kept(&byte_lock->mapping);
+    byte_lock->mapping.has_descriptor = !request->inheritable;
+    inheritance_count_kept(byte_lock->mapping.has_descriptor);
     return 0;
 }
 
@@ -142,8 +143,8 @@ static int check_visible(struct lockfile *lockfile, const struct byte_lock *byte
 static int attempt_lock(struct lockfile *lockfile, struct byte_lock *byte_lock,
                         const struct byte_request *request, struct attempt *attempt)
 {
-    *byte_lock = (struct byte_lock){.fd = -1};
-    fork_guard_enter();
+    *byte_lock = (struct byte_lock){.lockfile = lockfile, .fd = -1};
+    lockfile_guard_enter(lockfile);
     int error = inheritance_prepare();
     if (!error)
         error = lock_description(lockfile, byte_lock, request, attempt);
@@ -203,7 +204,7 @@ bool lockfile_unlock_byte(struct byte_lock *byte_lock)
 {
     if (!byte_lock->mapping.address)
         return true;
-    fork_guard_enter();
+    lockfile_guard_enter(byte_lock->lockfile);
     const bool has_descriptor = byte_lock->fd >= 0 && !byte_lock_is_lost(byte_lock);
     if (has_descriptor) {
         /* Closing is not enough: a child, or a daemon that it left, may have the description. */

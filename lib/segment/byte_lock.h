@@ -18,6 +18,7 @@
 
 /* It must stay at one address while it is locked. In the child of a fork it is void. */
 struct byte_lock {
+    const struct lockfile *lockfile;
     struct unforked_mapping mapping; /* its address is NULL if no byte is locked */
     int fd;                          /* -1 if the descriptor was closed */
     off_t fingerprint; /* if the lock depends on `fd`, its unique file offset; otherwise 0 */

@@ -16,7 +16,7 @@
 
 static struct unforked_mapping *_Atomic unforked_mappings;
 static _Atomic unsigned unadvised_mappings;
-static _Atomic unsigned kept_descriptors;
+static _Atomic int kept_descriptors;
 static _Atomic int highest_descriptor;
 
 static bool is_unforked_descriptor(int fd, int flags)
@@ -72,8 +72,7 @@ int inheritance_prepare(void)
 {
     fork_set_child_cleanup(clean_up_child);
     /* This also sets up the test of MADV_DONTFORK. */
-    const _Atomic uint64_t *generation = NULL;
-    return process_generation(&generation);
+    return fork_detection_start();
 }
 
 void inheritance_note_opened(int fd)
@@ -82,10 +81,9 @@ void inheritance_note_opened(int fd)
         highest_descriptor = fd;
 }
 
-void inheritance_note_kept(struct unforked_mapping *mapping)
+void inheritance_count_kept(int change)
 {
-    mapping->has_descriptor = true;
-    kept_descriptors++;
+    kept_descriptors += change;
 }
 
 static void *map_placeholder(void *address)

@@ -39,8 +39,8 @@ INTERNAL void inheritance_note_opened(int fd);
 /* Maps the description, without any access. If that fails, the address is NULL. */
 INTERNAL int inheritance_map(struct unforked_mapping *mapping, int fd);
 
-/* Records that the descriptor stays open until inheritance_unmap. */
-INTERNAL void inheritance_note_kept(struct unforked_mapping *mapping);
+/* Counts the descriptors that stay open outside the guard. Unmapping takes off `has_descriptor`. */
+INTERNAL void inheritance_count_kept(int change);
 
 INTERNAL void inheritance_unmap(struct unforked_mapping *mapping);
 

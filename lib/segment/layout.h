@@ -1,7 +1,10 @@
 /*
- * The segment, format 1. Every later release must open it, so nothing here may move.
+ * The segment. Every later release must open it, so nothing here may move.
  *
- *     header | state | slots ... | padding to 4096 | value, padded to 4096 | spare, the same size
+ *     header | state | slots ... | stripes ... | value | spare, of the same size
+ *
+ * The last three parts each start at a multiple of 4096. A lock without stripes is format 1. One
+ * with stripes is format 2, so that a release that does not know them refuses it.
  *
  * The POSIX object under the lock's name is its lock file. It always has the header. For a POSIX
  * lock it is the whole segment; for a System V lock it ends there, and the segment repeats only the
@@ -19,9 +22,10 @@
 #include <assert.h>
 #include <semaphore.h>
 
-#define LAYOUT_MAGIC  "shmrw\r\n"
-#define LAYOUT_FORMAT 1
-#define LAYOUT_PAGE   4096 /* the format's unit of padding, whatever the machine's page */
+#define LAYOUT_MAGIC "shmrw\r\n"
+#define LAYOUT_PAGE  4096 /* the format's unit of padding, whatever the machine's page */
+
+enum format { FORMAT_PLAIN = 1, FORMAT_STRIPED = 2 };
 
 /* Whose sem_t the wake semaphores hold: the C library, the size of a word, and that of sem_t. */
 enum libc { LIBC_GLIBC = 1, LIBC_MUSL = 2 };
@@ -66,8 +70,9 @@ struct identity {
 struct header {
     struct identity identity;
     _Atomic uint32_t phase;
-    uint32_t ipcns; /* inode of the IPC namespace of a System V lock; 0 if unknown */
-    uint32_t spare[16];
+    uint32_t ipcns;   /* inode of the IPC namespace of a System V lock; 0 if unknown */
+    uint32_t stripes; /* in format 2; fixed at creation */
+    uint32_t spare[15];
 };
 
 struct process_info {
@@ -84,6 +89,14 @@ struct kept_memory {
     _Atomic int64_t used_at; /* by the coarse monotonic clock */
 };
 
+/* Of the acquisitions that have had to sleep. Releases before 1.2 do not count theirs. */
+struct wait_totals {
+    _Atomic uint64_t waits;
+    _Atomic uint64_t timeouts;
+    _Atomic uint64_t waited_ns;
+    _Atomic uint64_t longest_ns;
+};
+
 /* How a waiter sleeps. The word that holds this is also its futex. See sleep.h. */
 enum sleeper { SLEEPER_AWAKE, SLEEPER_ON_SEMAPHORE, SLEEPER_ON_FUTEX };
 
@@ -91,17 +104,35 @@ enum sleeper { SLEEPER_AWAKE, SLEEPER_ON_SEMAPHORE, SLEEPER_ON_FUTEX };
 #define FUTEX_FOR_NO_ACCESS 0x1U /* a process could not map a wake semaphore */
 #define FUTEX_FOR_OTHER_ABI 0x2U /* a process has another sem_t than the lock's creator */
 
+/* The words of one queue: the lock's, or a stripe's. Its list of readers follows. See queue.c. */
+struct queue {
+    _Atomic uint64_t last_ticket; /* the last ticket that a writer drew */
+    _Atomic uint64_t served;      /* hint: no writer up to this ticket is left */
+    _Atomic uint32_t marked;      /* a writer died holding the lock */
+    _Atomic uint32_t high_water;  /* in the lock's only: no slot from here on was ever claimed */
+};
+
+/* A stripe has room for this many bits in its list. Each stands for the slots with its remainder.
+ */
+#define STRIPE_READER_BITS 256
+
+struct stripe {
+    struct queue queue;
+    _Atomic uint64_t readers[STRIPE_READER_BITS / 64];
+    _Atomic int64_t probed_at;
+};
+
+/* Zero in any field must mean what release 1.0 does, since it leaves those that it does not know.
+ */
 struct state {
-    /* The first cache line is all that an acquisition reads, up to 320 slots. See queue.c. */
-    _Atomic uint64_t last_ticket;                   /* the last ticket that a writer drew */
-    _Atomic uint64_t served;                        /* hint: no writer up to this ticket is left */
-    _Atomic uint32_t marked;                        /* a writer died holding the lock */
-    _Atomic uint32_t high_water;                    /* no slot from here on was ever claimed */
+    /* The first cache line is all that an acquisition reads, up to 320 slots. */
+    struct queue queue;
     _Atomic uint64_t readers[SHMRW_SLOTS_MAX / 64]; /* hint: slots that may be reading */
     _Atomic uint32_t watchers; /* futex of shmrw_wait_change; odd while somebody may sleep on it */
     _Atomic uint32_t futex_reasons; /* hint: a set of FUTEX_FOR_ flags */
     struct kept_memory kept;
-    uint32_t spare_hot[16];
+    _Atomic uint32_t claims; /* hint: changes whenever a slot is claimed */
+    uint32_t spare_hot[15];
 
     _Atomic uint64_t change;     /* added to identity.initial, gives the length or the count */
     _Atomic uint64_t committed;  /* 1 + the length of a value in the spare area that must go in */
@@ -109,11 +140,13 @@ struct state {
     _Atomic uint32_t allocated;  /* bytes of both the value and the spare area that have memory */
     _Atomic uint32_t front_sleeper;  /* enum sleeper, of a FIFO semaphore's front waiter */
     struct process_info dead_writer; /* who left the mark */
-    _Atomic int64_t probed_at; /* hint: when the first waiter last probed; see death_detection.c */
-    _Atomic int64_t swept_at;  /* hint: when it last probed the whole queue */
-    _Atomic uint32_t emptied;  /* an empty value was once stored; release 1 does not set it */
-    _Atomic uint32_t unpaired; /* hint: a semaphore is not used as a lock; see sem_convoy.h */
-    uint64_t spare[22];
+    _Atomic int64_t probed_at;       /* hint: when the first waiter last probed; see death.c */
+    _Atomic int64_t swept_at;        /* hint: when it last probed the whole queue */
+    _Atomic uint32_t emptied;        /* an empty value was once stored; release 1 does not set it */
+    _Atomic uint32_t unpaired;       /* hint: a semaphore is not used as a lock; see convoy.c */
+    _Atomic int64_t census_at;       /* hint: when every slot's owner was last probed; see slot.c */
+    struct wait_totals totals;
+    uint64_t spare[17];
 };
 
 /* What a sleeper can await from another slot. */
@@ -135,10 +168,25 @@ struct slot {
     _Atomic int64_t since;           /* when its owner began to wait, by the monotonic clock */
     _Atomic uint32_t waited_ms;      /* how long it waited, if the word says WORD_WAITED */
     _Atomic uint32_t sem_token; /* random part of its semaphore's name; 0 before the first sleep */
-    _Atomic uint32_t share_token; /* random, if a tool shares the slot with a command */
-    _Atomic uint32_t sleeper;     /* enum sleeper; stale unless the word has WORD_KNOWS_FUTEX */
+    _Atomic uint32_t tag;       /* see below */
+    _Atomic uint32_t sleeper;   /* enum sleeper; stale unless the word has WORD_KNOWS_FUTEX */
     struct process_info owner;
 };
+
+/*
+ * A slot's tag says which queue its word is in. Queue 0 is the lock's own, and queue n + 1 is that
+ * of stripe n. An even tag is twice that number. An odd tag is a random token, by which a tool that
+ * holds the lock itself shares the slot with a command.
+ */
+static inline uint32_t tag_queue(uint32_t tag)
+{
+    return tag & 1 ? 0 : tag >> 1;
+}
+
+static inline uint32_t tag_share_token(uint32_t tag)
+{
+    return tag & 1 ? tag : 0;
+}
 
 struct shared {
     struct header header;
@@ -206,15 +254,19 @@ FIXED_OFFSET(identity, capacity, 40);
 FIXED_OFFSET(identity, initial, 48);
 FIXED_OFFSET(header, phase, 56);
 FIXED_OFFSET(header, ipcns, 60);
+FIXED_OFFSET(header, stripes, 64);
 FIXED_OFFSET(process_info, pidns, 4);
 FIXED_OFFSET(process_info, command, 8);
-FIXED_OFFSET(state, served, 8);
-FIXED_OFFSET(state, marked, 16);
-FIXED_OFFSET(state, high_water, 20);
+FIXED_OFFSET(queue, served, 8);
+FIXED_OFFSET(queue, marked, 16);
+FIXED_OFFSET(queue, high_water, 20);
+FIXED_OFFSET(stripe, readers, 24);
+FIXED_OFFSET(stripe, probed_at, 56);
 FIXED_OFFSET(state, readers, 24);
 FIXED_OFFSET(state, watchers, 536);
 FIXED_OFFSET(state, futex_reasons, 540);
 FIXED_OFFSET(state, kept, 544);
+FIXED_OFFSET(state, claims, 576);
 FIXED_OFFSET(state, change, 640);
 FIXED_OFFSET(state, committed, 648);
 FIXED_OFFSET(state, recoveries, 656);
@@ -225,6 +277,8 @@ FIXED_OFFSET(state, probed_at, 696);
 FIXED_OFFSET(state, swept_at, 704);
 FIXED_OFFSET(state, emptied, 712);
 FIXED_OFFSET(state, unpaired, 716);
+FIXED_OFFSET(state, census_at, 720);
+FIXED_OFFSET(state, totals, 728);
 FIXED_OFFSET(slot, awaits, 8);
 FIXED_OFFSET(slot, awaited, 12);
 FIXED_OFFSET(slot, reader_limit, 14);
@@ -232,15 +286,16 @@ FIXED_OFFSET(slot, wait_info, 15);
 FIXED_OFFSET(slot, since, 16);
 FIXED_OFFSET(slot, waited_ms, 24);
 FIXED_OFFSET(slot, sem_token, 28);
-FIXED_OFFSET(slot, share_token, 32);
+FIXED_OFFSET(slot, tag, 32);
 FIXED_OFFSET(slot, sleeper, 36);
 FIXED_OFFSET(slot, owner, 40);
 FIXED_OFFSET(shared, state, 128);
 FIXED_OFFSET(shared, slots, 1024);
-static_assert(sizeof(struct slot) == 64, "a slot is one cache line");
+static_assert(sizeof(struct slot) == 64 && sizeof(struct stripe) == 64, "one cache line each");
 
-/* An atomic that is emulated with a lock works within one process only. clang says "sometimes" of
- * 64 bits on 32-bit x86, where it means "when aligned". */
-static_assert(ATOMIC_LLONG_LOCK_FREE != 0 && ATOMIC_INT_LOCK_FREE == 2, "lock-free atomics");
+/* An atomic that libatomic emulates with a lock works within one process only. */
+#ifndef __GCC_HAVE_SYNC_COMPARE_AND_SWAP_8
+#error "shmrw needs 64-bit atomic instructions, which this processor lacks"
+#endif
 
 #endif

@@ -1,6 +1,6 @@
 #include "segment/lockfile.h"
 
-#include "os/process.h"
+#include "os/grace.h"
 
 #include <fcntl.h>
 #include <string.h>
@@ -8,13 +8,40 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* Descriptors of a lock file are opened and closed only under the fork guard. */
+/* The recovery locks that this process's threads have. Both change only under the fork guard. */
+static struct recovery_lock *recovery_locks;
+static uint64_t recovery_locks_generation;
+
+static bool is_being_recovered(const struct lockfile *lockfile)
+{
+    if (recovery_locks_generation != process_generation())
+        recovery_locks = NULL;
+    recovery_locks_generation = process_generation();
+    for (const struct recovery_lock *lock = recovery_locks; lock; lock = lock->next) {
+        const struct lockfile *other = lock->lockfile;
+        if ((other->device == lockfile->device && other->inode == lockfile->inode) ||
+            strcmp(other->object, lockfile->object) == 0)
+            return true;
+    }
+    return false;
+}
+
+void lockfile_guard_enter(const struct lockfile *lockfile)
+{
+    for (fork_guard_enter(); is_being_recovered(lockfile); fork_guard_enter()) {
+        fork_guard_leave();
+        clock_pause(GRACE_POLL);
+    }
+}
+
+/* Descriptors of a lock file are opened and closed only under that guard. */
 
 static int open_object(const struct lockfile *lockfile, int flags, int *fd)
 {
     /* O_NONBLOCK is in case a FIFO has the name. */
     flags |= (lockfile->writable ? O_RDWR : O_RDONLY) | O_NONBLOCK;
-    *fd = shm_file_open(lockfile->object, flags);
+    *fd = lockfile->anonymous ? open(lockfile->object, flags | O_CLOEXEC | O_NOCTTY)
+                              : shm_file_open(lockfile->object, flags);
     if (*fd >= 0)
         return 0;
     /* A symlink, a socket, or a directory, for which glibc says EINVAL. */
@@ -45,18 +72,6 @@ static bool is_lockfile(const struct lockfile *lockfile, const struct stat *file
     return file->st_dev == lockfile->device && file->st_ino == lockfile->inode;
 }
 
-int lockfile_reopen(const struct lockfile *lockfile, int flags, int *fd)
-{
-    struct stat file = {0};
-    const int error = open_by_name(lockfile, flags, fd, &file);
-    if (error)
-        return error == ENOENT || error == EPROTO ? EIDRM : error;
-    if (is_lockfile(lockfile, &file))
-        return 0;
-    close(*fd);
-    return EIDRM;
-}
-
 /*
  * Returns 0, EBADF if the program has closed the descriptor, or another error. Its number may since
  * have gone to a file of the program, or to a byte lock on this same file.
@@ -72,6 +87,23 @@ static int check_descriptor(const struct lockfile *lockfile)
     return flags >= 0 && flags & O_APPEND ? EBADF : 0; /* see UNFORKED_DESCRIPTOR_FLAGS */
 }
 
+int lockfile_reopen(const struct lockfile *lockfile, int flags, int *fd)
+{
+    int error = lockfile->anonymous ? check_descriptor(lockfile) : 0;
+    if (error)
+        return error;
+    struct stat file = {0};
+    error = open_by_name(lockfile, flags, fd, &file);
+    if (error == ENOENT && lockfile->anonymous)
+        return ENOTSUP; /* there is no /proc */
+    if (error)
+        return error == ENOENT || error == EPROTO ? EIDRM : error;
+    if (is_lockfile(lockfile, &file))
+        return 0;
+    close(*fd);
+    return EIDRM;
+}
+
 static int restore_descriptor(struct lockfile *lockfile)
 {
     int error = check_descriptor(lockfile);
@@ -83,13 +115,26 @@ static int restore_descriptor(struct lockfile *lockfile)
     return error;
 }
 
-int lockfile_open(struct lockfile *lockfile, const char *object, bool writable)
+/* For a use of the descriptor that needs no guard, and may take too long for one. */
+static int ensure_descriptor(struct lockfile *lockfile)
 {
+    int error = check_descriptor(lockfile);
+    if (error == EBADF) {
+        lockfile_guard_enter(lockfile);
+        error = restore_descriptor(lockfile);
+        fork_guard_leave();
+    }
+    return error;
+}
+
+int lockfile_open(struct lockfile *lockfile, const char *object, int flags)
+{
+    *lockfile = (struct lockfile){.writable = flags & LOCKFILE_WRITABLE,
+                                  .anonymous = flags & LOCKFILE_ANONYMOUS};
     memcpy(lockfile->object, object, strlen(object) + 1);
-    lockfile->writable = writable;
     int fd = -1;
     struct stat file;
-    fork_guard_enter();
+    lockfile_guard_enter(lockfile);
     const int error = open_by_name(lockfile, 0, &fd, &file);
     fork_guard_leave();
     if (error)
@@ -102,9 +147,24 @@ int lockfile_open(struct lockfile *lockfile, const char *object, bool writable)
     return 0;
 }
 
+/* Opening the new file at once shows that /proc is there, as every claim of a slot needs it. */
+int lockfile_create_anonymous(struct lockfile *lockfile, const struct new_file *new_file)
+{
+    int fd = -1;
+    int error = shm_file_create_anonymous(&fd, new_file);
+    if (error)
+        return error;
+    char object[SHM_NAME_SIZE];
+    shm_file_name_descriptor(object, fd);
+    error = lockfile_open(lockfile, object, LOCKFILE_WRITABLE | LOCKFILE_ANONYMOUS);
+    close(fd);
+    shm_file_name_descriptor(lockfile->object, lockfile->fd);
+    return error == ENOENT ? ENOTSUP : error;
+}
+
 void lockfile_close(struct lockfile *lockfile)
 {
-    fork_guard_enter();
+    lockfile_guard_enter(lockfile);
     /* If fstat fails, ask once more: to leak a descriptor is bad, to close the program's worse. */
     const int doubt = check_descriptor(lockfile);
     if (!doubt || (doubt != EBADF && !check_descriptor(lockfile)))
@@ -115,7 +175,7 @@ void lockfile_close(struct lockfile *lockfile)
 int lockfile_check_name(struct lockfile *lockfile)
 {
     int fd = -1;
-    fork_guard_enter();
+    lockfile_guard_enter(lockfile);
     const int error = lockfile_reopen(lockfile, 0, &fd);
     if (!error)
         close(fd);
@@ -123,14 +183,10 @@ int lockfile_check_name(struct lockfile *lockfile)
     return error;
 }
 
-int lockfile_allocate(struct lockfile *lockfile, uint64_t offset, uint64_t size)
+int lockfile_allocate(struct lockfile *lockfile, struct file_range range)
 {
-    fork_guard_enter();
-    int error = restore_descriptor(lockfile);
-    if (!error)
-        error = shm_file_allocate(lockfile->fd, offset, size);
-    fork_guard_leave();
-    return error;
+    const int error = ensure_descriptor(lockfile);
+    return error ? error : shm_file_allocate(lockfile->fd, range);
 }
 
 static int whole_transfer(ssize_t done, size_t size)
@@ -146,22 +202,14 @@ int lockfile_write(struct lockfile *lockfile, uint64_t offset, const void *bytes
     struct rlimit limit;
     if (getrlimit(RLIMIT_FSIZE, &limit) != 0 || offset + size > limit.rlim_cur)
         return EFBIG;
-    fork_guard_enter();
-    int error = restore_descriptor(lockfile);
-    if (!error)
-        error = whole_transfer(pwrite(lockfile->fd, bytes, size, (off_t)offset), size);
-    fork_guard_leave();
-    return error;
+    const int error = ensure_descriptor(lockfile);
+    return error ? error : whole_transfer(pwrite(lockfile->fd, bytes, size, (off_t)offset), size);
 }
 
 int lockfile_read(struct lockfile *lockfile, uint64_t offset, void *bytes, size_t size)
 {
-    fork_guard_enter();
-    int error = restore_descriptor(lockfile);
-    if (!error)
-        error = whole_transfer(pread(lockfile->fd, bytes, size, (off_t)offset), size);
-    fork_guard_leave();
-    return error;
+    const int error = ensure_descriptor(lockfile);
+    return error ? error : whole_transfer(pread(lockfile->fd, bytes, size, (off_t)offset), size);
 }
 
 static struct flock byte_range(short type, unsigned first, unsigned count)
@@ -182,12 +230,7 @@ int lockfile_set_byte(int fd, int command, short type, unsigned byte)
 /* Replaces the range with a lock that is in its way, or with F_UNLCK. */
 static int find_lock(struct lockfile *lockfile, struct flock *range)
 {
-    int error = check_descriptor(lockfile);
-    if (error == EBADF) {
-        fork_guard_enter();
-        error = restore_descriptor(lockfile);
-        fork_guard_leave();
-    }
+    const int error = ensure_descriptor(lockfile);
     if (error)
         return error;
     if (fcntl(lockfile->fd, F_OFD_GETLK, range) == 0)
@@ -219,21 +262,38 @@ enum byte_state lockfile_byte_state(struct lockfile *lockfile, unsigned byte)
     return range.l_pid == -1 && range.l_type == F_WRLCK ? BYTE_OWNED : BYTE_IN_RECOVERY;
 }
 
-bool lockfile_begin_recovery(struct lockfile *lockfile, unsigned byte)
+/* A recovery may copy a large value, so it leaves the fork guard to the users of other locks. */
+bool lockfile_begin_recovery(struct recovery_lock *lock)
 {
-    fork_guard_enter();
-    if (!restore_descriptor(lockfile) && !lockfile_set_byte(lockfile->fd, F_SETLK, F_WRLCK, byte))
-        return true;
-    fork_guard_leave();
-    return false;
-}
-
-void lockfile_end_recovery(struct lockfile *lockfile, unsigned byte)
-{
-    /* A byte left locked would cost the slot. Closing the descriptor drops the lock as well. */
-    if (lockfile_set_byte(lockfile->fd, F_SETLK, F_UNLCK, byte) && !check_descriptor(lockfile)) {
-        close(lockfile->fd);
-        lockfile->fd = -1;
+    struct lockfile *lockfile = lock->lockfile;
+    signals_block(&lock->caller_mask);
+    lockfile_guard_enter(lockfile);
+    const bool taken = !restore_descriptor(lockfile) &&
+                       !lockfile_set_byte(lockfile->fd, F_SETLK, F_WRLCK, lock->byte);
+    if (taken) {
+        lock->next = recovery_locks;
+        recovery_locks = lock;
     }
     fork_guard_leave();
+    if (!taken)
+        signals_restore(&lock->caller_mask);
+    return taken;
+}
+
+void lockfile_end_recovery(struct recovery_lock *lock)
+{
+    struct lockfile *lockfile = lock->lockfile;
+    fork_guard_enter();
+    /* A byte left locked would cost the slot. Closing a descriptor drops the lock as well. */
+    if (lockfile_set_byte(lockfile->fd, F_SETLK, F_UNLCK, lock->byte) &&
+        !check_descriptor(lockfile)) {
+        close(lockfile->anonymous ? fcntl(lockfile->fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1)
+                                  : atomic_exchange(&lockfile->fd, -1));
+    }
+    struct recovery_lock **link = &recovery_locks;
+    while (*link != lock)
+        link = &(*link)->next;
+    *link = lock->next;
+    fork_guard_leave();
+    signals_restore(&lock->caller_mask);
 }

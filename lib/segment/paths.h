@@ -5,4 +5,7 @@
 #define SHMRW_DIRECTORY   "/dev/shm"
 #define SHMRW_FILE_PREFIX "shmrw."
 
+/* An anonymous lock is a memfd of this name. */
+#define SHMRW_MEMFD_NAME "shmrw"
+
 #endif

@@ -7,7 +7,7 @@
 #include <sys/shm.h>
 #include <unistd.h>
 
-/* Leaves room for two areas and the slots in a ptrdiff_t. */
+/* Leaves room for two areas and the slots in a ptrdiff_t, and for the stripes in a size_t. */
 #define CAPACITY_WITHIN(limit) ((uint64_t)(limit) / 2 - (UINT64_C(1) << 20))
 
 /* This much of the value's area is in a core dump, however short the value. */
@@ -28,12 +28,17 @@ static bool in_range(const struct identity *identity, uint64_t capacity_max)
            identity->initial <= (lock ? identity->capacity : SHMRW_SEM_VALUE_MAX);
 }
 
+static size_t slot_offset(unsigned index)
+{
+    return sizeof(struct shared) + index * sizeof(struct slot);
+}
+
 static void measure(struct segment *segment)
 {
-    const struct identity *identity = &segment->identity;
+    segment->stripes_offset = whole_pages(slot_offset(segment->identity.slots));
     segment->value_offset =
-        whole_pages(sizeof(struct shared) + identity->slots * sizeof(struct slot));
-    segment->area_size = whole_pages((size_t)identity->capacity);
+        segment->stripes_offset + whole_pages(segment->stripes * sizeof(struct stripe));
+    segment->area_size = whole_pages((size_t)segment->identity.capacity);
     segment->size = segment->value_offset + 2 * segment->area_size;
 }
 
@@ -42,10 +47,12 @@ static size_t lockfile_size(const struct segment *segment)
     return segment->identity.backend == BACKEND_POSIX ? segment->size : sizeof(struct header);
 }
 
-static int complete_identity(struct identity *identity)
+static int complete_identity(struct identity *identity, unsigned stripes)
 {
+    if (!in_range(identity, CAPACITY_WITHIN(PTRDIFF_MAX)))
+        return EINVAL;
     memcpy(identity->magic, LAYOUT_MAGIC, sizeof identity->magic);
-    identity->format = LAYOUT_FORMAT;
+    identity->format = stripes ? FORMAT_STRIPED : FORMAT_PLAIN;
     identity->sem_abi = LAYOUT_SEM_ABI;
     const int error = random_bytes(&identity->id, sizeof identity->id);
     identity->id |= 1;
@@ -54,26 +61,42 @@ static int complete_identity(struct identity *identity)
     return sysv_choose_key(&identity->key);
 }
 
-int segment_create(const char *object, struct identity *identity, const struct ownership *ownership)
+static int describe_file(struct blueprint *blueprint, struct header *header, struct new_file *file)
 {
-    const int error =
-        in_range(identity, CAPACITY_WITHIN(PTRDIFF_MAX)) ? complete_identity(identity) : EINVAL;
+    const struct identity *identity = &blueprint->identity;
+    const int error = complete_identity(&blueprint->identity, blueprint->stripes);
     if (error)
         return error;
-    struct segment plan = {.identity = *identity};
+    struct segment plan = {.identity = *identity, .stripes = blueprint->stripes};
     measure(&plan);
 
     const bool posix = identity->backend == BACKEND_POSIX;
-    const struct header header = {*identity, PHASE_NEW, .ipcns = posix ? 0 : process_ipcns()};
-    const uint64_t first_value = identity->kind == KIND_LOCK ? identity->initial : 0;
-    const struct new_file new_file = {
-        .head = &header,
-        .head_size = sizeof header,
-        .allocated = posix ? plan.value_offset + first_value : sizeof header,
-        .size = lockfile_size(&plan),
-        .ownership = *ownership,
-    };
-    return shm_file_create(object, &new_file);
+    *header =
+        (struct header){*identity, PHASE_NEW, posix ? 0 : process_ipcns(), .stripes = plan.stripes};
+    *file = (struct new_file){header, sizeof *header, .size = lockfile_size(&plan),
+                              .ownership = blueprint->ownership};
+    if (posix) {
+        const uint64_t end =
+            plan.value_offset + (identity->kind == KIND_LOCK ? identity->initial : 0);
+        file->allocated[0] = (struct file_range){0, slot_offset(blueprint->ready_slots)};
+        file->allocated[1] = (struct file_range){plan.stripes_offset, end - plan.stripes_offset};
+    }
+    return 0;
+}
+
+int segment_create(const char *object, struct blueprint *blueprint)
+{
+    struct header header;
+    struct new_file file;
+    const int error = describe_file(blueprint, &header, &file);
+    return error ? error : shm_file_create(object, &file);
+}
+
+static bool format_is_known(const struct header *header)
+{
+    return header->identity.format == FORMAT_PLAIN ||
+           (header->identity.format == FORMAT_STRIPED && header->identity.kind == KIND_LOCK &&
+            header->stripes >= 1 && header->stripes <= SHMRW_STRIPES_MAX);
 }
 
 /* Reads the header before mapping it: touching a mapping of a short file raises SIGBUS. */
@@ -87,7 +110,7 @@ static int read_header(struct segment *segment)
     const uint32_t phase = header.phase & ~PHASE_REMOVAL_PENDING;
     const uint32_t libc = sem_abi_libc(identity->sem_abi);
     if (got != sizeof header || memcmp(identity->magic, LAYOUT_MAGIC, sizeof LAYOUT_MAGIC) != 0 ||
-        identity->format != LAYOUT_FORMAT || (libc != LIBC_GLIBC && libc != LIBC_MUSL) ||
+        !format_is_known(&header) || (libc != LIBC_GLIBC && libc != LIBC_MUSL) ||
         !in_range(identity, CAPACITY_WITHIN(INT64_MAX)) || identity->id == 0 || phase < PHASE_NEW ||
         phase > PHASE_REMOVED)
         return EPROTO;
@@ -96,6 +119,7 @@ static int read_header(struct segment *segment)
     if (!in_range(identity, CAPACITY_WITHIN(PTRDIFF_MAX)))
         return ENOMEM; /* a sound lock, but too large for a 32-bit process */
     segment->identity = *identity;
+    segment->stripes = identity->format == FORMAT_STRIPED ? header.stripes : 0;
     measure(segment);
     return segment->lockfile.size < lockfile_size(segment) ? EPROTO : 0;
 }
@@ -126,15 +150,11 @@ static int map_header(struct segment *segment, bool will_attach)
     return segment->header ? 0 : last_error();
 }
 
-static int open_and_map(struct segment *segment, const char *object, bool writable,
-                        bool will_attach)
+/* Call once the lock file is open. */
+static int check_and_map(struct segment *segment, bool will_attach)
 {
-    segment->shared = NULL;
-    segment->stores = (struct store_history){0};
-    int error = lockfile_open(&segment->lockfile, object, writable);
-    if (error)
-        return error;
-    error = read_header(segment);
+    *segment = (struct segment){.lockfile = segment->lockfile};
+    int error = read_header(segment);
     if (!error)
         error = map_header(segment, will_attach);
     if (error)
@@ -144,12 +164,24 @@ static int open_and_map(struct segment *segment, const char *object, bool writab
 
 int segment_open(struct segment *segment, const char *object, bool writable)
 {
-    return open_and_map(segment, object, writable, false);
+    const int error = lockfile_open(&segment->lockfile, object, writable ? LOCKFILE_WRITABLE : 0);
+    return error ? error : check_and_map(segment, false);
 }
 
 int segment_open_to_attach(struct segment *segment, const char *object)
 {
-    return open_and_map(segment, object, true, true);
+    const int error = lockfile_open(&segment->lockfile, object, LOCKFILE_WRITABLE);
+    return error ? error : check_and_map(segment, true);
+}
+
+int segment_create_anonymous(struct segment *segment, struct blueprint *blueprint)
+{
+    struct header header;
+    struct new_file file;
+    int error = describe_file(blueprint, &header, &file);
+    if (!error)
+        error = lockfile_create_anonymous(&segment->lockfile, &file);
+    return error ? error : check_and_map(segment, true);
 }
 
 int segment_cancel_removal(struct segment *segment)
@@ -220,12 +252,11 @@ int segment_attach(struct segment *segment)
     return error;
 }
 
-int segment_open_read_only(struct segment *segment, const char *name)
+int segment_open_read_only(struct segment *segment, const char *object, int flags)
 {
-    char object[SHM_NAME_SIZE];
-    int error = shm_file_name(object, name);
+    int error = lockfile_open(&segment->lockfile, object, flags);
     if (!error)
-        error = open_and_map(segment, object, false, true);
+        error = check_and_map(segment, true);
     if (error)
         return error;
     error = segment_attach(segment);
@@ -236,11 +267,29 @@ int segment_open_read_only(struct segment *segment, const char *name)
     return error;
 }
 
+/* On tmpfs even a read of a page that has no memory takes one, or else raises SIGBUS. */
+int segment_add_slot(struct segment *segment, unsigned seen)
+{
+    if (seen >= segment->identity.slots)
+        return EUSERS;
+    const struct file_range slot = {slot_offset(seen), sizeof(struct slot)};
+    const bool starts_page = slot.offset % LAYOUT_PAGE == 0;
+    const int error = starts_page && segment->identity.backend == BACKEND_POSIX
+                          ? lockfile_allocate(&segment->lockfile, slot)
+                          : 0;
+    uint32_t expected = seen;
+    if (!error)
+        atomic_compare_exchange_strong(&segment->shared->state.queue.high_water, &expected,
+                                       seen + 1);
+    return error;
+}
+
+/* The mappings go last, so that a removed lock's memory is not freed under the fork guard. */
 void segment_close(struct segment *segment)
 {
+    lockfile_close(&segment->lockfile);
     if (segment->shared)
         munmap(segment->shared, segment->size); /* on Linux this also serves as shmdt */
     if ((void *)segment->header != (void *)segment->shared)
         munmap(segment->header, sizeof *segment->header);
-    lockfile_close(&segment->lockfile);
 }

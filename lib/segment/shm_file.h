@@ -1,4 +1,4 @@
-/* Files in /dev/shm: their names, and creating one completely before anybody can see it. */
+/* Files of shared memory: their names, and creating one completely before anybody can see it. */
 #ifndef SHMRW_SHM_FILE_H
 #define SHMRW_SHM_FILE_H
 
@@ -45,11 +45,19 @@ INTERNAL bool shm_file_same_writers(const struct ownership *object, const struct
 INTERNAL int shm_file_reserve_stdio(unsigned *reserved);
 INTERNAL void shm_file_release_stdio(unsigned reserved);
 
+/* The name by which the calling process can open one of its descriptors anew. */
+INTERNAL void shm_file_name_descriptor(char object[SHM_NAME_SIZE], int fd);
+
+struct file_range {
+    uint64_t offset;
+    uint64_t size;
+};
+
 /* Describes a file to create. */
 struct new_file {
     const void *head; /* its first bytes; zeros follow */
     size_t head_size;
-    uint64_t allocated; /* this much gets memory at once */
+    struct file_range allocated[2]; /* these get memory at once, as the head does */
     uint64_t size;
     struct ownership ownership;
     bool best_effort; /* an owner or group that the caller may not give it is no error */
@@ -62,7 +70,10 @@ struct new_file {
  */
 INTERNAL int shm_file_create(const char *object, const struct new_file *new_file);
 
-/* Allocates memory for a range of a file. Call under the fork guard: a signal would undo it. */
-INTERNAL int shm_file_allocate(int fd, uint64_t offset, uint64_t size);
+/* Builds a file that never has a name, and needs no /dev/shm. Its ownership is not applied. */
+INTERNAL int shm_file_create_anonymous(int *fd, const struct new_file *new_file);
+
+/* Allocates memory for a range of a file. That can take long, so avoid the fork guard. */
+INTERNAL int shm_file_allocate(int fd, struct file_range range);
 
 #endif

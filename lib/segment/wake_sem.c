@@ -8,7 +8,6 @@
 #include "segment/wake_sem.h"
 
 #include "os/clock.h"
-#include "os/process.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -89,7 +88,6 @@ static int create_wake_sem_file(const struct segment *segment, uint32_t token)
     const struct new_file new_file = {
         .head = &initial,
         .head_size = sizeof initial,
-        .allocated = sizeof initial,
         .size = sizeof initial,
         .ownership = segment->lockfile.ownership,
         .best_effort = true,
@@ -119,11 +117,11 @@ int wake_sem_make(const struct segment *segment, uint32_t token, sem_t **wake_se
 
 static bool sleep_by_best_clock(sem_t *wake_sem, int64_t until)
 {
-#ifdef __GLIBC__
+#if defined(__GLIBC__) && (__GLIBC__ > 2 || __GLIBC_MINOR__ >= 30)
     const struct timespec limit = clock_timespec(until);
     return sem_clockwait(wake_sem, CLOCK_MONOTONIC, &limit) == 0;
 #else
-    /* musl has only the wall clock. Set back at the wrong moment, it lengthens this one sleep. */
+    /* There is only the wall clock. Set back at the wrong moment, it lengthens this one sleep. */
     const struct timespec limit = clock_timespec(clock_read(CLOCK_REALTIME) + until - clock_now());
     return sem_timedwait(wake_sem, &limit) == 0;
 #endif
@@ -165,8 +163,7 @@ static int remove_wake_sem(const struct segment *segment, uint32_t token)
     return last_error();
 }
 
-/* It lists the directory, because the slots that hold the tokens may be damaged or gone. */
-int wake_sem_remove_all(const struct segment *segment)
+static int remove_listed(const struct segment *segment)
 {
     char stem[WAKE_SEM_NAME_SIZE];
     (void)snprintf(stem, sizeof stem, WAKE_SEM_STEM, file_prefix(segment), segment->identity.id);
@@ -189,10 +186,14 @@ int wake_sem_remove_all(const struct segment *segment)
     return error;
 }
 
-int wake_sem_remove_recorded(const struct segment *segment)
+/* Listing the directory for each of many locks would take time in the square of their number. */
+int wake_sem_remove_all(const struct segment *segment)
 {
+    if (!segment->shared)
+        return remove_listed(segment);
+    int error =
+        segment->identity.kind == KIND_SEMAPHORE ? remove_wake_sem(segment, WAKE_SEM_COMMON) : 0;
     const unsigned high_water = segment_high_water(segment);
-    int error = 0;
     for (unsigned i = 0; i < high_water && !error; i++) {
         const uint32_t token = segment->shared->slots[i].sem_token;
         if (token != WAKE_SEM_COMMON)

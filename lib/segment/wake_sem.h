@@ -12,10 +12,13 @@
 /* The token of the one that belongs to no slot. A FIFO semaphore's front waiter sleeps on it. */
 #define WAKE_SEM_COMMON 0
 
-/* They hold the sem_t of the lock's creator. A process whose sem_t differs can only remove them. */
+/*
+ * They hold the sem_t of the lock's creator. A process whose sem_t differs can only remove them.
+ * An anonymous lock has none, since nobody would remove them.
+ */
 static inline bool wake_sem_usable(const struct segment *segment)
 {
-    return segment->identity.sem_abi == LAYOUT_SEM_ABI;
+    return segment->identity.sem_abi == LAYOUT_SEM_ABI && !segment->lockfile.anonymous;
 }
 
 /* On failure, this and the next set `*wake_sem` to NULL. */
@@ -30,10 +33,10 @@ INTERNAL void wake_sem_close(sem_t *wake_sem);
 /* Sleeps until a post, or at the latest until the time given. It may return sooner. */
 INTERNAL void wake_sem_wait(sem_t *wake_sem, int64_t until);
 
-/* Posts and unlinks every wake semaphore of a removed lock, as far as the caller is allowed to. */
+/*
+ * Posts and unlinks every wake semaphore of a removed lock, as far as the caller is allowed to. If
+ * the segment is not attached, this has to list the directory.
+ */
 INTERNAL int wake_sem_remove_all(const struct segment *segment);
-
-/* The same for the ones that its slots name, without listing the directory. It must be attached. */
-INTERNAL int wake_sem_remove_recorded(const struct segment *segment);
 
 #endif

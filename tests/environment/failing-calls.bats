@@ -49,7 +49,7 @@ libc_calls() {
         clock_gettime dso_handle errno_location geteuid getpid memcmp memcpy memmove memset munmap
         pthread_atfork pthread_equal pthread_mutex_lock pthread_mutex_unlock pthread_self
         pthread_setcancelstate pthread_sigmask qsort sched_cpucount sched_yield shmdt
-        sigfillset snprintf strchr strlen strncmp strrchr strtol strtoul sysconf bcmp
+        sigfillset snprintf strchr strcmp strlen strncmp strrchr strtol strtoul sysconf bcmp
         pthread_key_delete strstr strtoll strtoull tls_get_addr
     )
     printf '%s\n' "${infallible[@]}" >known

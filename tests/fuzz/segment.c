@@ -75,9 +75,9 @@ static void plant_participant(void)
     const uint64_t ticket = take(1) % 4;
     poke(AT(slots) + index * sizeof(struct slot), sizeof(uint64_t),
          ticket << WORD_TICKET_SHIFT | take(1) % (1 << WORD_TICKET_SHIFT));
-    POKE(state.high_water, HANDLES + 1);
-    POKE(state.last_ticket, ticket);
-    POKE(state.served, 0);
+    POKE(state.queue.high_water, HANDLES + 1);
+    POKE(state.queue.last_ticket, ticket);
+    POKE(state.queue.served, 0);
 }
 
 static void damage(void)

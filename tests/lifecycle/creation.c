@@ -39,7 +39,7 @@ static void defaults(void)
     for (size_t i = 0; i < COUNT_OF(ways); i++) {
         OK(shmrw_close(open_lock(0, ways[i])));
         const struct shmrw_snapshot status = status_now();
-        EQUAL(status.slots, 256);
+        EQUAL(status.slots, 4096);
         EQUAL(status.mode, 0600);
         EQUAL(status.group, getegid());
         EQUAL(status.data_size, 0);
@@ -120,15 +120,16 @@ static void expect_nonsense_refused(void)
     const int create = create_flags();
     EXPECT(TRY_OPEN(create, .slots = SHMRW_SLOTS_MAX + 1), EINVAL);
     EXPECT(TRY_OPEN(create, .slots = (unsigned)-1), EINVAL);
+    EXPECT(TRY_OPEN(create, .stripes = SHMRW_STRIPES_MAX + 1), EINVAL);
     EXPECT(TRY_OPEN(create, .mode = 04600), EINVAL);
     EXPECT(TRY_OPEN(create, .mode = 0400), EINVAL);
     EXPECT(TRY_OPEN(create, .data_size = 2, .data_capacity = 1), EINVAL);
     EXPECT(TRY_OPEN(create, .reserved[0] = 1), EINVAL);
-    EXPECT(TRY_OPEN(create, .reserved[8] = 1), EINVAL);
+    EXPECT(TRY_OPEN(create, .reserved[7] = 1), EINVAL);
     EXPECT(TRY_OPEN(SHMRW_EXCL, 0), EINVAL);
 
     const unsigned known = SHMRW_CREATE | SHMRW_EXCL | SHMRW_SYSV | SHMRW_INTERRUPTIBLE |
-                           SHMRW_NOYIELD | SHMRW_THREADS;
+                           SHMRW_NOYIELD | SHMRW_THREADS | SHMRW_NOMARK;
     for (unsigned bit = 1; bit; bit <<= 1) {
         if (!(bit & known))
             EXPECT(TRY_OPEN(create | (int)bit, 0), EINVAL);

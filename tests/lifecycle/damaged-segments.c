@@ -1,5 +1,6 @@
 /* The file under a lock's name, or the segment under its key, is damaged or not the library's. */
 #include "fixture.h"
+#include "host_objects.h"
 #include "raw_segment.h"
 
 #include <fcntl.h>
@@ -72,7 +73,8 @@ static void wrong_header(void)
     const struct header good = read_lockfile();
     REFUSED_WITH(identity.magic[0], 'S');
     REFUSED_WITH(identity.magic[7], 1);
-    REFUSED_WITH(identity.format, LAYOUT_FORMAT + 1);
+    REFUSED_WITH(identity.format, FORMAT_STRIPED); /* and no stripes */
+    REFUSED_WITH(identity.format, FORMAT_STRIPED + 1);
     REFUSED_WITH(identity.format, 0);
     REFUSED_WITH(identity.sem_abi, LAYOUT_SEM_ABI | 3 << 16);
     REFUSED_WITH(identity.sem_abi, 0);
@@ -118,7 +120,10 @@ static void refused(void)
 
 static void empty_file_as_wake_sem(void)
 {
-    OK(shmrw_close(open_lock(0, NULL)));
+    shmrw_t *lock = open_lock(0, NULL);
+    size_t size = 0;
+    segment_of(lock, &size)->slots[0].sem_token = 1;
+    OK(shmrw_close(lock));
     char paths[2][64];
     for (size_t i = 0; i < COUNT_OF(paths); i++) {
         (void)snprintf(paths[i], sizeof paths[i], "/dev/shm/%sshmrw-%016" PRIx64 "-00000001",

@@ -51,7 +51,7 @@ static shmrw_t *begin(bool no_limits)
 
 static struct slot *slot_of(const struct actor *actor)
 {
-    for (unsigned i = 0; i < segment->state.high_water; i++)
+    for (unsigned i = 0; i < segment->state.queue.high_water; i++)
         if (segment->slots[i].owner.pid == actor->pid)
             return &segment->slots[i];
     FAIL("process %d has no slot", (int)actor->pid);

@@ -9,8 +9,8 @@ load ../support/scenarios
 }
 
 # bats test_tags=once
-@test "there are 256 slots by default, and a reader in any of them keeps a writer out" {
-    slots default_is_256
+@test "there are 4096 slots by default, and a reader in any of them keeps a writer out" {
+    slots default_is_4096
 }
 
 # bats test_tags=once:sysv

@@ -25,9 +25,10 @@ static void living_fill_the_slots(void)
 }
 
 /* The holder in the last slot is the one that a short scan would miss. */
-static void default_is_256(void)
+static void default_is_4096(void)
 {
-    shmrw_t *handles[256];
+    static shmrw_t *handles[4096];
+    allow_descriptors(COUNT_OF(handles) + 64);
     for (size_t i = 0; i < COUNT_OF(handles); i++)
         handles[i] = open_lock(0, NULL);
     expect_full();
@@ -127,7 +128,7 @@ int main(int argc, char **argv)
 {
     const struct scenario scenarios[] = {
         SCENARIO(living_fill_the_slots),
-        SCENARIO(default_is_256),
+        SCENARIO(default_is_4096),
         SCENARIO(slots_of_the_dead_are_reused),
         SCENARIO(stale_posts_grant_nothing),
         SCENARIO(thousands_die),

@@ -237,6 +237,7 @@ static void child_needs_fewer_slots_than_its_parent(void)
     OK(shmrw_rdlock(lock));
     OK(in_thread(read_once));
     OK(shmrw_unlock(lock));
+    actor_start(0); /* it takes the slot that the handle has given back */
     OK(actor_do(actor_fork(lock), share_the_last_slot));
     OK(shmrw_close(lock));
 }

@@ -7,6 +7,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -74,6 +75,15 @@ bool is_holding(pid_t pid)
 bool is_waiting(pid_t pid)
 {
     return is_queued(pid, 0);
+}
+
+void allow_descriptors(size_t count)
+{
+    struct rlimit limit;
+    CHECK(getrlimit(RLIMIT_NOFILE, &limit) == 0);
+    limit.rlim_cur = limit.rlim_cur > count ? limit.rlim_cur : count;
+    limit.rlim_max = limit.rlim_max > count ? limit.rlim_max : count;
+    CHECK(setrlimit(RLIMIT_NOFILE, &limit) == 0);
 }
 
 void *shared_memory(size_t size)

@@ -33,6 +33,9 @@ struct shmrw_snapshot *snapshot(void);
 bool is_holding(pid_t pid);
 bool is_waiting(pid_t pid);
 
+/* Raises the limit on open descriptors to at least this. */
+void allow_descriptors(size_t count);
+
 /* Zeroed memory that children share. */
 void *shared_memory(size_t size);
 

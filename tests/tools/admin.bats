@@ -94,7 +94,7 @@ $third shmrw-reader read waiting [0-9]*s dead"
     exits 0 reader "$LOCK" true
     contains "$(row)" half-written
     json ". == {name: \"$LOCK\", kind: \"lock\", backend: \"$KIND\", mode: \"0600\", uid: $UID,
-        gid: $(id -g), slots: 256, slots_used: 0, recoveries: 1, length: 4, capacity: 16777216,
+        gid: $(id -g), slots: 4096, slots_used: 0, recoveries: 1, length: 4, capacity: 16777216,
         dead_writer: {pid: $(<leader), command: \"shmrw-writer\", other_namespace: false},
         queue: [], idle: [], deadlock: null}"
 }
@@ -137,7 +137,7 @@ $third shmrw-reader read waiting [0-9]*s dead"
     start linger -w a.held
     await in_queue "$!" 'linger +- +waiting'
     same "$(fact kind) $(fact value)" 'semaphore 0'
-    same "$(row)" "$LOCK semaphore $KIND 0600 $(id -un) 1/256 0 1 0"
+    same "$(row)" "$LOCK semaphore $KIND 0600 $(id -un) 1/4096 0 1 0"
     refuses 65 'a semaphore, not a lock' writer "$LOCK" true
     refuses 1 "in use by pid $! (linger)" shmrw remove "$LOCK"
     kill -KILL "$!"
@@ -211,10 +211,10 @@ $third shmrw-reader read waiting [0-9]*s dead"
         shmrw create -- 日本語 b -a
         shmrw list' >out
     same "$(<out)" '[]
-NAME    KIND  BACKEND  MODE  OWNER  SLOTS  HOLDING  WAITING  VALUE  NOTE
--a      lock  posix    0600  root   0/256  0        0        0/16M
-b       lock  posix    0600  root   0/256  0        0        0/16M
-日本語  lock  posix    0600  root   0/256  0        0        0/16M'
+NAME    KIND  BACKEND  MODE  OWNER  SLOTS   HOLDING  WAITING  VALUE  NOTE
+-a      lock  posix    0600  root   0/4096  0        0        0/16M
+b       lock  posix    0600  root   0/4096  0        0        0/16M
+日本語  lock  posix    0600  root   0/4096  0        0        0/16M'
 }
 
 # bats test_tags=once:sysv

@@ -104,7 +104,7 @@ need_time_namespaces() {
 PID COMMAND NOTE
 $idle take
 $idle take"
-    contains "$(row)" " 3/256 1 0 0/0 2 idle; held by pid $holder (take)"
+    contains "$(row)" " 3/4096 1 0 0/0 2 idle; held by pid $holder (take)"
     kill -KILL "$holder"
     ends 137 "$holder"
     contains "$(row)" "held by pid $holder (take, dead)"

@@ -128,7 +128,7 @@ delete_file() {
 
 # bats test_tags=once
 @test "300 jobs on a lock of 256 slots all run" {
-    hold writer first
+    hold writer first --slots 256
     local pid pids=()
     for _ in {1..300}; do
         start shmrw-writer --verbose "$LOCK" echo >>ran 2>>log

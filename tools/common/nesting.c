@@ -51,7 +51,7 @@ bool nesting_inherited_by(pid_t pid, uint32_t token)
 /* The token works across pid namespaces. Ancestry works where env -i or sudo drops the token. */
 static bool encloses(pid_t pid, uint32_t token, const struct ancestry *ancestry)
 {
-    if (!(token & SHMRW_TOOL_TOKEN_ENCLOSES))
+    if (!shmrw_tool_token_encloses(token))
         return false;
     for (unsigned i = 0; pid && i < ancestry->count; i++)
         if (ancestry->each[i].parent == pid)

@@ -45,6 +45,7 @@
 #define getrlimit(...)         OR_FAIL(-1, getrlimit, __VA_ARGS__)
 #define lstat(...)             OR_FAIL(-1, lstat, __VA_ARGS__)
 #define madvise(...)           OR_FAIL(-1, madvise, __VA_ARGS__)
+#define memfd_create(...)      OR_FAIL(-1, memfd_create, __VA_ARGS__)
 #define mmap(...)              OR_FAIL(MAP_FAILED, mmap, __VA_ARGS__)
 #define nanosleep(...)         OR_FAIL(-1, nanosleep, __VA_ARGS__)
 #define open(...)              OR_FAIL(-1, open, __VA_ARGS__)
@@ -85,8 +86,9 @@
 #define close(fd)           fault_after("close", close(fd))
 #define closedir(directory) fault_after("closedir", closedir(directory))
 
-#define malloc(size) fault_note_block(OR_FAIL(NULL, malloc, size))
-#define calloc(...)  fault_note_block(OR_FAIL(NULL, calloc, __VA_ARGS__))
-#define free(block)  fault_free(block)
+#define malloc(size)         fault_note_block(OR_FAIL(NULL, malloc, size))
+#define calloc(...)          fault_note_block(OR_FAIL(NULL, calloc, __VA_ARGS__))
+#define realloc(block, size) (fault_due("realloc") ? NULL : fault_move_block(block, size))
+#define free(block)          fault_free(block)
 
 #endif

@@ -3,6 +3,7 @@
 #define TESTS_FAULTS_FAULT_H
 
 #include <stdbool.h>
+#include <stddef.h>
 
 /*
  * Runs the scene in a new process for each call that it makes under ARMED, and for each way of
@@ -42,6 +43,7 @@ bool fault_due(const char *call);
 int fault_after(const char *call, int result);
 int fault_meddle_after(int result);
 void *fault_note_block(void *block);
+void *fault_move_block(void *block, size_t size);
 void fault_free(void *block);
 
 #endif

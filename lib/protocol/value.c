@@ -4,9 +4,10 @@
  * recovering process repeats the second copy. Switching between two areas would save a copy, but
  * shmrw_data promises one address.
  */
-#include "protocol/value_store.h"
+#include "protocol/value.h"
 
-#include "os/process.h"
+#include "protocol/queue.h"
+#include "protocol/sleep.h"
 #include "protocol/value_memory.h"
 
 #include <stdlib.h>
@@ -22,7 +23,7 @@ static size_t spare_offset(const struct segment *segment)
 
 static unsigned char *spare_bytes(const struct segment *segment)
 {
-    return value_bytes(segment) + segment->area_size;
+    return segment_value(segment) + segment->area_size;
 }
 
 /*
@@ -68,17 +69,20 @@ static void complete_store(const struct segment *segment, size_t size)
     if (size == 0)
         state->emptied = 1;
     state->change = size - segment->identity.initial;
-    state->marked = 0;
+    state->queue.marked = 0;
     state->committed = 0;
 }
 
-int value_replace(struct segment *segment, uint64_t ticket, const void *bytes, size_t size)
+int value_replace(const struct participant *writer, const void *bytes, size_t size)
 {
+    struct segment *segment = writer->segment;
+    if (segment_removed(segment))
+        return EIDRM;
     struct store_plan plan;
-    const int error = value_memory_prepare(segment, ticket, size, &plan);
+    const int error = value_memory_prepare(segment, word_ticket(writer->word), size, &plan);
     if (error)
         return error;
-    const bool large = size > SMALL_VALUE || value_length(segment) > SMALL_VALUE;
+    const bool large = size > SMALL_VALUE || segment_value_length(segment) > SMALL_VALUE;
     if (size > 0 &&
         !(plan.through_file && copy_through_file(segment, spare_offset(segment), bytes, size)))
         memmove(spare_bytes(segment), bytes, size);
@@ -86,7 +90,7 @@ int value_replace(struct segment *segment, uint64_t ticket, const void *bytes, s
     segment->shared->state.committed = (uint64_t)size + 1;
     in_this_order();
     if (!(plan.through_file && copy_through_file(segment, segment->value_offset, NULL, size)))
-        memcpy(value_bytes(segment), spare_bytes(segment), size);
+        memcpy(segment_value(segment), spare_bytes(segment), size);
     complete_store(segment, size);
     if (large)
         value_memory_finish(segment, &plan);
@@ -97,17 +101,60 @@ void value_recover(const struct segment *segment)
 {
     const uint64_t committed = segment->shared->state.committed;
     if (committed > 0 && committed - 1 <= segment->identity.capacity) {
-        memcpy(value_bytes(segment), spare_bytes(segment), (size_t)(committed - 1));
+        memcpy(segment_value(segment), spare_bytes(segment), (size_t)(committed - 1));
         complete_store(segment, (size_t)(committed - 1));
     }
     value_memory_release(segment);
 }
 
-void value_mark(const struct segment *segment, const struct process_info *writer)
+/* The first length */
+
+bool value_was_never_set(const struct segment *segment)
 {
-    struct state *state = &segment->shared->state;
-    state->dead_writer.pid = writer->pid;
-    state->dead_writer.pidns = writer->pidns;
-    memcpy(state->dead_writer.command, writer->command, sizeof writer->command);
-    state->marked = 1;
+    /* In the reverse of the order in which a store writes them, so that no store is missed. */
+    const struct state *state = &segment->shared->state;
+    return segment->identity.initial == 0 && !state->committed && !state->change && !state->emptied;
+}
+
+/* Release 1.0 does not record an empty store, and leaves the bytes of the value before it. */
+static bool holds_only_zeros(const struct segment *segment, size_t size)
+{
+    if (segment->shared->state.queue.last_ticket == 0)
+        return true; /* no writer has come */
+    const unsigned char *bytes = segment_value(segment);
+    for (size_t i = 0; i < size; i++)
+        if (bytes[i])
+            return false;
+    return true;
+}
+
+static int allocate_value(struct segment *segment, size_t size)
+{
+    if (segment->identity.backend == BACKEND_SYSV)
+        return 0; /* it was accounted for when it was created */
+    return lockfile_allocate(&segment->lockfile, (struct file_range){segment->value_offset, size});
+}
+
+/* A writer's ticket makes it a new version, and keeps later readers out until it is in place. */
+static bool set_first_length(struct participant *self, size_t size)
+{
+    queue_join(self, 0, AS_WRITER);
+    /* A store that is under way overwrites this length, and so counts as coming after it. */
+    uint64_t unset = 0;
+    const bool set = value_was_never_set(self->segment) &&
+                     atomic_compare_exchange_strong(&state_of(self)->change, &unset, size);
+    queue_give_up(self);
+    sleep_wake_watchers(state_of(self));
+    return set;
+}
+
+int value_give_first_length(struct participant *self, size_t size)
+{
+    struct segment *segment = self->segment;
+    const int error = size > segment->identity.capacity ? ERANGE : allocate_value(segment, size);
+    if (error)
+        return error;
+    if (holds_only_zeros(segment, size) && set_first_length(self, size))
+        return allocate_value(segment, size); /* a recovery may just have freed the pages */
+    return segment_amount(segment) >= size ? 0 : ERANGE;
 }

@@ -1,0 +1,178 @@
+#include "api/python.h"
+
+#include "api/handle.h"
+#include "protocol/convoy.h"
+#include "protocol/sleep.h"
+#include "protocol/value.h"
+
+#include <stdlib.h>
+
+struct shmrw_call {
+    struct handle *handle;
+    struct member *member; /* while it waits or holds, unless it waits for a change */
+    struct request request;
+    struct interrupts interrupts;
+    bool queued; /* and has not entered */
+};
+
+struct shmrw_facts shmrw_facts_of(shmrw_t *lock)
+{
+    const struct segment *segment = &handle_of(lock)->segment;
+    return (struct shmrw_facts){segment->identity.id, (size_t)segment->identity.capacity,
+                                segment->identity.slots, segment->stripes};
+}
+
+void shmrw_trim_slots(shmrw_t *lock, unsigned keep)
+{
+    pool_trim(&handle_of(lock)->pool, keep);
+}
+
+struct shmrw_call *shmrw_call_new(void)
+{
+    return calloc(1, sizeof(struct shmrw_call));
+}
+
+static void give_back_unless_holding(struct shmrw_call *call)
+{
+    if (call->member && !call->member->participant.holds) {
+        pool_give_back(call->member);
+        call->member = NULL;
+    }
+}
+
+static int join(struct shmrw_call *call, int64_t timeout)
+{
+    struct request *request = &call->request;
+    if (segment_removed(request->segment))
+        return EIDRM;
+    if (request->want.goal == GOAL_CHANGE && current_version(request->segment) != request->version)
+        return 0;
+    if (request->want.goal == GOAL_CHANGE)
+        return timeout > 0 ? EAGAIN : ETIMEDOUT;
+    struct pool_hint hint = {.member = call->member};
+    const int error = call->member ? 0 : pool_take_any(&call->handle->pool, &hint);
+    if (error)
+        return error;
+    call->member = hint.member;
+    request->participant = &call->member->participant;
+    return request_join(request->participant, request->want, timeout);
+}
+
+int shmrw_call_join(struct shmrw_call *call, shmrw_t *lock, const struct shmrw_wish *wish)
+{
+    static_assert((int)SHMRW_GOAL_CHANGE == (int)GOAL_CHANGE, "the two lists of goals are alike");
+    call->handle = handle_of(lock);
+    interrupt_take(&(struct interrupt_cursor){&call->interrupts, call->interrupts.delivered});
+    call->request = (struct request){
+        .want = {(enum goal)wish->goal, queue_number_of(lock), wish->limit},
+        .segment = &call->handle->segment,
+        .version = wish->version,
+        .wait = {.interrupt = interrupt_cursor_now(&call->interrupts), .in_parts = true},
+    };
+    const int error = join(call, wish->timeout);
+    call->queued = !error || error == EAGAIN;
+    if (!call->queued)
+        give_back_unless_holding(call);
+    if (error != EAGAIN || request_spin(&call->request, wish->timeout))
+        return error == EAGAIN ? 0 : error;
+    request_begin_waiting(&call->request, wish->timeout);
+    return EAGAIN;
+}
+
+static void give_up(struct shmrw_call *call, int reason)
+{
+    if (!call->queued)
+        return;
+    call->queued = false;
+    request_give_up(&call->request, reason);
+    give_back_unless_holding(call);
+}
+
+int shmrw_call_wait(struct shmrw_call *call, int64_t pause)
+{
+    call->request.wait.pause = pause;
+    call->request.wait.pause_due = false;
+    const int error = request_wait(&call->request);
+    if (error && error != EINTR)
+        give_up(call, error);
+    return error == EINTR ? EAGAIN : error;
+}
+
+/* The wait may be giving the member back just now. Waking its next user then does no harm. */
+void shmrw_call_interrupt(struct shmrw_call *call)
+{
+    call->interrupts.issued++;
+    if (call->request.participant)
+        sleep_wake_self(call->request.participant);
+    sleep_wake_slotless(call->request.segment);
+}
+
+void shmrw_call_give_up(struct shmrw_call *call)
+{
+    give_up(call, ECANCELED);
+}
+
+int shmrw_call_enter(struct shmrw_call *call, uint64_t *version)
+{
+    const struct request *request = &call->request;
+    call->queued = false;
+    if (request->want.goal == GOAL_CHANGE) {
+        if (version)
+            *version = current_version(request->segment);
+        return 0;
+    }
+    const int result = request_enter(request->participant, request->want.goal);
+    give_back_unless_holding(call);
+    return result;
+}
+
+bool shmrw_call_is_marked(const struct shmrw_call *call)
+{
+    return call->member->participant.queue->marked;
+}
+
+void shmrw_call_set_mark(struct shmrw_call *call, bool marked)
+{
+    const struct participant *self = &call->member->participant;
+    if (marked)
+        death_mark(self->segment, self->queue_number, &self->slot->owner);
+    else
+        self->queue->marked = 0;
+}
+
+int shmrw_call_store(struct shmrw_call *call, const void *value, size_t size)
+{
+    return value_replace(&call->member->participant, value, size);
+}
+
+void shmrw_call_downgrade(struct shmrw_call *call)
+{
+    queue_downgrade(&call->member->participant);
+}
+
+static void back_off(void *participant)
+{
+    convoy_back_off(participant);
+}
+
+void shmrw_call_leave(struct shmrw_call *call, shmrw_pause *pause)
+{
+    struct member *member = call->member;
+    call->member = NULL;
+    pool_begin_giving_back(member);
+    if (request_release(&member->participant) && pause)
+        pause(back_off, &member->participant);
+    pool_give_back(member);
+}
+
+int shmrw_post_unit(shmrw_sem_t *sem, shmrw_pause *pause)
+{
+    struct handle *handle = handle_of((shmrw_t *)sem);
+    struct participant *taker = NULL;
+    const int error = handle_post_unit(handle, &taker);
+    if (taker && pause)
+        pause(back_off, taker);
+    if (taker)
+        handle_end_post(handle, taker);
+    return error;
+}
