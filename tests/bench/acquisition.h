@@ -7,6 +7,10 @@
 #include <stdio.h>
 #include <unistd.h>
 
+/* The work of a busy loop that both reads and writes. */
+#define BUSY_STEPS_INSIDE  50
+#define BUSY_STEPS_OUTSIDE 200
+
 /* Multiply-add steps, which are also those of a random number generator. */
 static inline uint64_t work(uint64_t seed, unsigned steps)
 {
@@ -28,25 +32,31 @@ static inline void poke(_Atomic uint64_t *counter, uint64_t value)
     atomic_store_explicit(counter, value, memory_order_relaxed);
 }
 
-static inline uint64_t lock_once(const struct run *run, bool writes, uint64_t seed, unsigned steps)
+static inline uint64_t acquire_once(const struct contender *contender, void *lock,
+                                    struct guarded *data, bool writes, uint64_t seed,
+                                    unsigned steps)
 {
-    struct arena *arena = run->arena;
-    const struct contender *contender = run->contender;
-    (writes ? contender->write_lock : contender->read_lock)(arena->lock);
-    const uint64_t ended = peek(&arena->ended);
-    bool alone = peek(&arena->begun) == ended;
+    (writes ? contender->write_lock : contender->read_lock)(lock);
+    const uint64_t ended = peek(&data->ended);
+    bool alone = peek(&data->begun) == ended;
     if (writes)
-        poke(&arena->begun, ended + 1);
+        poke(&data->begun, ended + 1);
     seed = work(seed, steps);
-    alone &= peek(&arena->begun) == ended + writes && peek(&arena->ended) == ended;
+    alone &= peek(&data->begun) == ended + writes && peek(&data->ended) == ended;
     if (writes)
-        poke(&arena->ended, ended + 1);
-    (writes ? contender->write_unlock : contender->read_unlock)(arena->lock);
+        poke(&data->ended, ended + 1);
+    (writes ? contender->write_unlock : contender->read_unlock)(lock);
     if (!alone) {
         (void)fprintf(stderr, "\nbench: %s broke exclusion\n", contender->name);
         _exit(1);
     }
     return seed;
+}
+
+static inline uint64_t lock_once(const struct run *run, bool writes, uint64_t seed, unsigned steps)
+{
+    struct arena *arena = run->arena;
+    return acquire_once(run->contender, arena->lock, &arena->guarded, writes, seed, steps);
 }
 
 static inline bool chance(uint64_t seed, unsigned percent)

@@ -6,10 +6,6 @@
 #include <shmrw.h>
 #include <unistd.h>
 
-/* Multiply-add steps of a mixed load. */
-#define STEPS_INSIDE  50
-#define STEPS_OUTSIDE 200
-
 static inline void keep_locking(const struct run *run, struct worker *self, const struct load *load,
                                 bool timed)
 {
@@ -18,10 +14,10 @@ static inline void keep_locking(const struct run *run, struct worker *self, cons
     uint64_t seed = (uint64_t)getpid();
     for (uint64_t count = 1; !run->arena->stop; count++) {
         if (mixed)
-            seed = work(seed, STEPS_OUTSIDE);
+            seed = work(seed, BUSY_STEPS_OUTSIDE);
         const bool writes = mixed ? chance(seed, percent) : percent > 0;
         const int64_t start = timed ? now() : 0;
-        seed = lock_once(run, writes, seed, mixed ? STEPS_INSIDE : 0);
+        seed = lock_once(run, writes, seed, mixed ? BUSY_STEPS_INSIDE : 0);
         const int64_t took = timed ? now() - start : 0;
         if (timed && took > self->result)
             self->result = took;
@@ -43,7 +39,7 @@ static void stay_busy(const struct run *run, struct worker *self, const void *lo
 {
     (void)self, (void)load;
     while (!run->arena->stop)
-        work(1, STEPS_OUTSIDE);
+        work(1, BUSY_STEPS_OUTSIDE);
 }
 
 static void keep_idle_handles(const struct run *run, struct worker *self, const void *argument)

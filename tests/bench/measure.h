@@ -17,6 +17,7 @@ struct load {
     unsigned write_percent; /* in a busy loop, 0 and 100 also mean no work in or out of the lock */
     unsigned idle_handles;  /* of shmrw, each of which has read once */
     unsigned busy;          /* unrelated processes that only burn processor time */
+    unsigned stripes;
     bool one_core;
     size_t bytes;     /* of a value */
     int64_t hold;     /* ns for which a process sleeps with the lock held */

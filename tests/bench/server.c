@@ -50,9 +50,7 @@ struct outcome {
 
 static struct outcome run_server(const struct contender *contender, const struct load *load)
 {
-    struct samples *samples =
-        mmap(NULL, sizeof *samples, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    must(samples == MAP_FAILED ? errno : 0, "mmap");
+    struct samples *samples = map_shared(sizeof *samples);
     const struct server server = {load, samples};
     struct run run;
     run_begin(&run, contender);

@@ -43,12 +43,16 @@ void sleep_for(int64_t span)
         exit(128 + fatal_signal);
 }
 
+void *map_shared(size_t size)
+{
+    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    must(memory == MAP_FAILED ? errno : 0, "mmap");
+    return memory;
+}
+
 void run_begin(struct run *run, const struct contender *contender)
 {
-    void *memory =
-        mmap(NULL, sizeof *run->arena, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    must(memory == MAP_FAILED ? errno : 0, "mmap");
-    *run = (struct run){.contender = contender, .arena = memory};
+    *run = (struct run){.contender = contender, .arena = map_shared(sizeof *run->arena)};
     must_call(pipe(run->start), "pipe");
     if (contender->create)
         contender->create(run->arena->lock);

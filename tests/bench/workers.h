@@ -21,10 +21,15 @@ struct worker {
     _Atomic int64_t result;              /* each measure gives it a meaning */
 };
 
+/* The data under one lock: counts of its writes, which differ only inside one. */
+struct guarded {
+    alignas(64) _Atomic uint64_t begun;
+    _Atomic uint64_t ended;
+};
+
 struct arena {
     alignas(4096) unsigned char lock[CONTENDER_MEMORY];
-    alignas(128) _Atomic uint64_t begun; /* writes; it differs from `ended` only inside one */
-    _Atomic uint64_t ended;
+    alignas(128) struct guarded guarded;
     alignas(128) _Atomic bool stop;
     _Atomic bool measuring; /* the warm-up of run_rate is over */
     _Atomic unsigned attached;
@@ -61,6 +66,9 @@ void run_end(struct run *run);
 
 /* From here on, a failure or a fatal signal ends the current run and removes its lock. */
 void run_clean_up_at_exit(void);
+
+/* Zeroed memory that the workers will share, for munmap to free. */
+void *map_shared(size_t size);
 
 int64_t now(void);
 void sleep_for(int64_t span);
