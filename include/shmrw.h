@@ -16,7 +16,7 @@
 extern "C" {
 #endif
 
-#define SHMRW_VERSION "1.1.0"
+#define SHMRW_VERSION "1.2.0"
 
 #define SHMRW_NAME_MAX    200       /* bytes in a name */
 #define SHMRW_SLOTS_MAX   4096      /* handles open on one lock */
