@@ -91,6 +91,7 @@ _shmrw_values() {
     case $1 in
     --algorithm) values=(shmrw turnstile counters readers-first writers-first) ;;
     --flood) values=(readers writers) ;;
+    --also-read | --also-write) _shmrw_names ;;
     --mode) values=(0600 0660 0666) ;;
     --group) mapfile -t values < <(compgen -g) ;;
     --svg) compopt -o default 2>/dev/null ;;
@@ -102,7 +103,7 @@ _shmrw_values() {
 # and `dashes` set after a "--". If the cursor is in an option's value, completes it and fails.
 _shmrw_skip_options() {
     local last=$((${#words[@]} - 1))
-    local valued='^(-[nsxeuoF]*[wEj]|--(jobs|wait|timeout|conflict-exit-code|slots|mode|group|capacity|algorithm|flood|svg))$'
+    local valued='^(-[nsxeuoF]*[wEj]|--(also-read|also-write|jobs|wait|timeout|conflict-exit-code|slots|mode|group|capacity|start|length|algorithm|flood|svg))$'
     for ((at = $1; at < last; at++)); do
         if [[ ${words[at]} == -- ]]; then
             dashes=1 at=$((at + 1))
@@ -141,7 +142,7 @@ _shmrw_locker() {
     _shmrw_skip_options 1 || return 0
     if ((at == last)) && [[ $current == -* && -z $dashes ]]; then
         _shmrw_offer "$@" --nonblock --wait --timeout --conflict-exit-code --verbose \
-            "${creation[@]}" --help --version
+            --also-read --also-write --close --repair --no-mark "${creation[@]}" --help --version
     elif ((at == last)); then
         _shmrw_names
     elif ((at + 1 == last)) && [[ $current == -* ]]; then
@@ -159,7 +160,7 @@ _shmrw_flock() {
     _shmrw_skip_options 1 || return 0
     if ((at == last)) && [[ $current == -* && -z $dashes ]]; then
         _shmrw_offer --shared --exclusive --unlock --nonblock --wait --timeout \
-            --conflict-exit-code --close --no-fork --verbose --help --version
+            --conflict-exit-code --close --no-fork --fcntl --start --length --verbose --help --version
     elif ((at == last)); then
         compopt -o default 2>/dev/null
     elif ((at + 1 == last)) && [[ $current == -* ]]; then
@@ -184,11 +185,11 @@ _shmrw_admin() {
     remove | rm) options=(--force) ;;
     prune) options=(--dry-run) ;;
     esac
-    if [[ ${words[1]} =~ ^(list|ls)$ || ($current == -* && -z $dashes) ]]; then
+    if [[ $current == -* && -z $dashes ]]; then
         _shmrw_offer "${options[@]}" --help
     elif [[ ${words[1]} == status && $current == ?*/* ]]; then
         compopt -o default 2>/dev/null
-    elif [[ ${words[1]} =~ ^(status|remove|rm|prune)$ ]]; then
+    elif [[ ${words[1]} =~ ^(list|ls|status|remove|rm|prune)$ ]]; then
         _shmrw_names
     fi
 }
@@ -206,7 +207,7 @@ _shmrw() {
     COMPREPLY=()
     case ${1##*/} in
     shmrw-reader) _shmrw_locker --force --follow --jobs -z ;;
-    shmrw-writer) _shmrw_locker --update --repair --no-mark ;;
+    shmrw-writer) _shmrw_locker --update ;;
     shmrw-flock) _shmrw_flock ;;
     shmrw-replay) _shmrw_replay ;;
     *) _shmrw_admin ;;

@@ -60,11 +60,12 @@ struct proc_stat {
     pid_t parent;
     pid_t session;
     unsigned threads;
-    uint64_t start;  /* in clock ticks since boot; tells it from a later process with its pid */
-    int wait_status; /* once it has ended, if the caller may see that; otherwise 0 */
-    char state;      /* the letter that ps shows */
-    bool stopped;    /* by a signal or a debugger */
-    bool ended;      /* a zombie with no thread left */
+    uint64_t start;   /* in clock ticks since boot; tells it from a later process with its pid */
+    int wait_status;  /* once it has ended, if the caller may see that; otherwise 0 */
+    char state;       /* the letter that ps shows */
+    bool stopped;     /* by a signal or a debugger */
+    bool only_forked; /* it has not called exec since */
+    bool ended;       /* a zombie with no thread left */
     char command[16];
 };
 
@@ -79,7 +80,8 @@ static inline uint64_t proc_stat_field(const char *fields, unsigned number)
 /* Returns false, and leaves `process` as it is, if /proc does not show the process. */
 static inline bool proc_stat_read(pid_t pid, struct proc_stat *process)
 {
-    enum { PARENT = 4, SESSION = 6, THREADS = 20, START = 22, EXIT_CODE = 52 };
+    enum { PARENT = 4, SESSION = 6, FLAGS = 9, THREADS = 20, START = 22, EXIT_CODE = 52 };
+    enum { PF_FORKNOEXEC = 0x40 };
     char line[1200];
     proc_read(pid, "stat", line, sizeof line);
 
@@ -97,6 +99,7 @@ static inline bool proc_stat_read(pid_t pid, struct proc_stat *process)
         .start = proc_stat_field(fields, START),
         .state = fields[1],
         .stopped = fields[1] == 'T' || fields[1] == 't',
+        .only_forked = proc_stat_field(fields, FLAGS) & PF_FORKNOEXEC,
     };
     process->ended = (process->state == 'Z' || process->state == 'X') && process->threads <= 1;
     if (process->ended)

@@ -42,6 +42,16 @@ Nobody is in the queue."
 }
 
 # bats test_tags=once
+@test "list shows the locks that match any pattern, as a table or as JSON" {
+    need_command jq
+    create "$LOCK"{a1,a2,b,c}
+    same "$(shmrw list "${LOCK}a*" "/${LOCK}[c]" "${LOCK}a1" | cut -d ' ' -f 1 | xargs)" \
+        "NAME ${LOCK}a1 ${LOCK}a2 ${LOCK}c"
+    same "$(shmrw ls --json "${LOCK}b" | jq -r '.[].name')" "${LOCK}b"
+    same "$(shmrw list "${LOCK}none" --json)" '[]'
+}
+
+# bats test_tags=once
 @test "create leaves an existing lock alone, and fails if that is not what was asked for" {
     writer --slots 1 --capacity 1K "$LOCK" - <<<kept
     exits 0 create "$LOCK"
@@ -71,8 +81,8 @@ Nobody is in the queue."
     kill -KILL "$third"
     ends 137 "$third"
     contains "$(shmrw status "$LOCK" | tr -s ' ')" "
-PID COMMAND MODE STATE WAITED HELD NOTE JOB
-$holder shmrw-reader read holding 0.000s [0-9]*s stopped linger a.held
+PID COMMAND MODE STATE WAITED HELD NOTE JOB_PID JOB
+$holder shmrw-reader read holding 0.000s [0-9]*s stopped $(<a.held) linger a.held
 $second shmrw-writer write waiting [0-9]*.[0-9][0-9][0-9]s stopped linger b.held
 $third shmrw-reader read waiting [0-9]*s dead"
 
@@ -241,7 +251,7 @@ b       lock  posix    0600  root   0/4096  0        0        0/16M
     refuses 64 "unknown action 'lsit'" shmrw lsit
     refuses 64 'needs a name' shmrw remove
     refuses 64 "takes one name; leave out 'b'" shmrw status a b
-    refuses 64 'takes no name' shmrw list a
+    refuses 64 'not a path' shmrw list '/dev/shm/*'
     refuses 64 'option --watch' shmrw list --watch
     refuses 64 'not a path' shmrw create /var/lock/x
     create "$LOCK"

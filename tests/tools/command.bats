@@ -100,9 +100,10 @@ load ../support/tools
     chmod 755 "$open"
     mkdir -m 700 "$open/closed"
     touch "$open/plain"
-    local PATH=$open/closed:$open:$PATH missing plain
-    missing=$(as_nobody shmrw-writer "$LOCK" no-such-command 2>&1; as_nobody shmrw-flock / no-such-command 2>&1) || true
-    plain=$(as_nobody shmrw-writer "$LOCK" plain 2>&1) || true
+    local path=$open/closed:$open:$PATH missing plain
+    missing=$(PATH=$path as_nobody shmrw-writer "$LOCK" no-such-command 2>&1) || true
+    missing+=$(PATH=$path as_nobody shmrw-flock / no-such-command 2>&1) || true
+    plain=$(PATH=$path as_nobody shmrw-writer "$LOCK" plain 2>&1) || true
     rm -r "$open"
     contains "$missing" 'shmrw-writer:*No such file*shmrw-flock:*No such file'
     contains "$plain" 'Permission denied'
@@ -297,6 +298,10 @@ use shmrw-writer|reader --repair NAME true
 -z is only for|reader -z NAME
 --no-mark is for shmrw-writer|reader --no-mark NAME true
 for --jobs, use shmrw-reader|writer -j 2 NAME true
+--close needs a command|writer -o NAME -
+--also-write need a command|reader --also-read other NAME
+not a path|reader --also-write a/b NAME true
+--also-read needs a value|reader --also-read
 --jobs needs a command|reader -j 2 NAME
 invalid --jobs '0'|reader -j 0 NAME true
 invalid --jobs '4294967296'|reader --jobs 4294967296 NAME true

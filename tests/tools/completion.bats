@@ -44,7 +44,8 @@ offers "shmrw remove --force x $LOCK" "${LOCK}one ${LOCK}two"
 offers "shmrw status /${LOCK}o" "/${LOCK}one"
 offers "shmrw create $LOCK" ''
 offers 'shmrw create x --group=roo' root
-offers 'shmrw ls ' '--json --help'
+offers 'shmrw ls -' '--json --help'
+offers "shmrw list ${LOCK}o" "${LOCK}one"
 offers "shmrw rm -f ${LOCK}o" "${LOCK}one"
 offers 'shmrw prune --' '--dry-run --help'
 offers "shmrw prune --dry-run ${LOCK}t" "${LOCK}two"
@@ -53,6 +54,12 @@ offers 'shmrw-reader --j' --jobs
 offers "shmrw-reader -j $LOCK" ''
 offers "shmrw-reader -nj 4 ${LOCK}o" "${LOCK}one"
 offers "shmrw-reader --follow -z ${LOCK}o" "${LOCK}one"
+offers 'shmrw-reader --a' '--also-read --also-write'
+offers "shmrw-writer --also-read ${LOCK}t" "${LOCK}two"
+offers "shmrw-writer --also-write=${LOCK}t" "${LOCK}two"
+offers 'shmrw-writer -o --also-write other name kill-stor' kill-stores
+offers 'shmrw-flock --fcntl --start 5 --le' --length
+offers 'shmrw-flock --start 5 --length 2 file kill-stor' kill-stores
 offers 'shmrw-writer --no-' --no-mark
 offers 'shmrw-writer --f' ''
 offers 'shmrw-writer -n --u' --update

@@ -5,6 +5,16 @@
 load ../support/common
 load ../support/tools
 
+teardown() {
+    if [[ ${cgroup-} ]]; then
+        kill -KILL "$frozen"
+        echo "$thaw" >"$cgroup/$control"
+        await rmdir "$cgroup" 2>/dev/null
+    fi
+    rm -f ./*.held
+    common_teardown
+}
+
 setup() {
     common_setup
     need_command jq
@@ -38,7 +48,7 @@ need_time_namespaces() {
     queued 5 shmrw-writer "$LOCK" - <<<value
     queued 6 take write:
     json '[.queue[].job] == ["linger a.held", "echo -n \(env.LOCK)", "one; two", null, null, null]'
-    contains "$(shmrw status "$LOCK" | tr -s ' ')" ' write holding 0.000s [0-9]*s linger a.held
+    contains "$(shmrw status "$LOCK" | tr -s ' ')" ' write holding 0.000s [0-9]*s [0-9]* linger a.held
 * read waiting [0-9]*s echo -n'
     contains "$(row)" " held for [0-9]*s by pid ${STARTED[0]} (shmrw-writer): linger a.held"
 }
@@ -138,4 +148,52 @@ $idle take"
     json "$times == [null, true, null]" "${hidden[@]}"
     json "$times == [true, null, true]" "${ahead[@]}" "${hidden[@]}"
     contains "$("${hidden[@]}" shmrw status "$LOCK" | tr -s ' ')" 'write waiting - other pid'
+}
+
+@test "status gives the job's pid, and says when the job is stopped" {
+    start bash -c 'linger elder.held & exec shmrw-writer "$@" linger a.held' - "${SYSV[@]}" "$LOCK"
+    local tool=$!
+    await running a
+    queued 2 shmrw-reader "$LOCK" true
+    queued 3 take write:
+    local job
+    job=$(<a.held)
+    local jobs='[.queue[] | [.job_pid, .job_stopped, .stopped]]' others='[null, null, false]'
+    json "$jobs == [[$job, false, false], $others, $others]"
+    stop "$job"
+    json "$jobs == [[$job, true, false], $others, $others]"
+    in_queue "$tool" "job stopped +$job +linger a.held"
+    contains "$(row)" 'job stopped; held for'
+    kill -KILL "$tool"
+    await json "${jobs}[0] == [$job, true, true]" 2>/dev/null
+    kill -CONT "$job"
+}
+
+# freeze_waiter MOUNT FILE FROZEN THAWED: by a cgroup of its own under the test's.
+freeze_waiter() {
+    local own
+    own=$(sed -n "s/^[0-9]*:$([[ $1 != *freezer ]] || echo freezer)://p" /proc/self/cgroup)
+    hold writer a
+    enqueue writer b
+    frozen=$! control=$2 thaw=$4
+    mkdir "$1$own/$LOCK" 2>/dev/null || lacking "the right to make a cgroup"
+    cgroup=$1$own/$LOCK
+    echo "$frozen" >"$cgroup/cgroup.procs"
+    json '[.queue[].stopped] == [false, false]'
+    echo "$3" >"$cgroup/$control"
+    await in_queue "$frozen" 'waiting .* frozen'
+    json '[.queue[].stopped] == [false, true]'
+}
+
+# bats test_tags=once
+@test "status says that a waiter is frozen by its cgroup" {
+    local mount=/sys/fs/cgroup
+    [[ -e $mount/cgroup.controllers ]] || mount+=/unified
+    freeze_waiter "$mount" cgroup.freeze 1 0
+}
+
+# bats test_tags=once:sysv
+@test "status says so of the freezer of cgroup version 1 too" {
+    [[ -d /sys/fs/cgroup/freezer ]] || skip "this machine has only version 2"
+    freeze_waiter /sys/fs/cgroup/freezer freezer.state FROZEN THAWED
 }

@@ -12,6 +12,7 @@ load ../support/tools
         enqueue reader "$label" -j2
     done
     local last=$!
+    await in_queue "$last" 'waiting .* at the reader limit of 2 '
     exits 1 reader -n -j 4 "$LOCK" true
     exits 0 reader -n -j 5 "$LOCK" true
     release a
@@ -20,13 +21,4 @@ load ../support/tools
     kill -KILL "$killed" "$(<b.held)"
     await running d
     same "$(fact mark)" none
-}
-
-# bats test_tags=once
-@test "a lock that -j creates has slots for that many, unless --slots says otherwise" {
-    reader -j 300 "$LOCK" true
-    contains "$(fact slots)" 600
-    shmrw remove "$LOCK"
-    reader -j 300 --slots 7 "$LOCK" true
-    contains "$(fact slots)" 7
 }

@@ -47,6 +47,22 @@ ${LOCK}b-unused"
     same "$(shmrw prune "${LOCK}a-*")" "${LOCK}a-open"
 }
 
+@test "prune removes a lock whose reader is dead, whether it held, waited or had a limit" {
+    killed one limit2:limited
+    LOCK=${LOCK}waited hold writer a
+    local writer=$!
+    start take read:waited
+    LOCK=${LOCK}waited await in_queue "$!" waiting
+    kill -KILL "$!"
+    ends 137 "$!"
+    release a
+    ends 0 "$writer"
+    start shmrw-reader "${SYSV[@]}" "${LOCK}tool" linger b.held
+    await running b
+    kill -KILL "$!" "$(<b.held)"
+    await eval 'shmrw prune "$LOCK*" && [[ -z $(remaining) ]]'
+}
+
 @test "prune leaves nothing of a lock that was waited for" {
     hold writer a
     local first=$! id key

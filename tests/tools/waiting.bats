@@ -142,6 +142,52 @@ delete_file() {
     same "$(wc -l <ran)" 300
 }
 
+# wait_for_slot LABEL [WRAPPER...]: starts a tool that has to, with its pid in $!.
+wait_for_slot() {
+    start "${@:2}" shmrw-writer --verbose "$LOCK" touch "$1.ran" 2>"$1.log"
+    await grep -q 'waiting for one' "$1.log"
+}
+
+# opened_more_than COUNT LABEL: times, by what strace has logged.
+opened_more_than() {
+    (($(grep -c "shmrw.$LOCK" "$2.calls") > $1))
+}
+
+polls() {
+    grep -q " $((1 << 30)) $((1 << 30))\$" "/proc/$1/fdinfo/"* 2>/dev/null
+}
+
+# bats test_tags=once
+@test "of the tools that wait for a slot, only one asks for it again and again" {
+    need_command strace
+    not_sanitized "strace cannot follow the leak checker"
+    hold writer first --slots 1
+    local label
+    for label in a b; do
+        wait_for_slot "$label" strace -e trace=open,openat -o "$label.calls"
+        await opened_more_than 10 a
+    done
+    await opened_more_than $(($(grep -c "shmrw.$LOCK" a.calls) + 20)) a
+    run ! opened_more_than 9 b
+    release first
+    await test -e a.ran -a -e b.ran
+}
+
+# bats test_tags=once:sysv
+@test "the others get a slot even if that one is killed or stopped" {
+    local signal poller
+    for signal in KILL STOP; do
+        hold writer first --slots 1
+        wait_for_slot "$signal-a"
+        poller=$!
+        await polls "$poller"
+        wait_for_slot "$signal-b"
+        kill "-$signal" "$poller"
+        release first
+        await test -e "$signal-b.ran"
+    done
+}
+
 # bats test_tags=once:sysv
 @test "a store gives up the last slot to the tool that makes its input" {
     writer --slots 1 "$LOCK" - <<<old

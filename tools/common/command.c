@@ -1,8 +1,8 @@
 #include "command.h"
 
 #include "exec.h"
-#include "failure.h"
 #include "message.h"
+#include "nesting.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -26,9 +26,11 @@ static int become_command(const struct hold *hold, int input, int output)
         return errno;
     if (output >= 0 && dup2(output, STDOUT_FILENO) < 0)
         return errno;
-    if (fcntl(hold->share.fd, F_DUPFD, SHARED_DESCRIPTOR) < 0 &&
-        fcntl(hold->share.fd, F_SETFD, 0) < 0)
-        return errno;
+    for (size_t i = 0; i < hold->request->lock_count && !hold->request->close; i++) {
+        const int fd = hold->shares[i].fd;
+        if (fcntl(fd, F_DUPFD, SHARED_DESCRIPTOR) < 0 && fcntl(fd, F_SETFD, 0) < 0)
+            return errno;
+    }
     return exec_command(hold->request->command);
 }
 
@@ -75,6 +77,7 @@ int command_start(struct command *command, struct hold *hold, int input, int out
     if (pipe2(report, O_CLOEXEC) != 0)
         return fail_with(hold->request->name, errno);
     signals_allow_stop();
+    hold_set_marking(hold, true);
     command->pid = spawn(hold, input, output, report[1]);
     int error = command->pid < 0 ? errno : 0;
     close(report[1]);
@@ -116,42 +119,42 @@ static void relay_signals(struct command *command)
     }
 }
 
-/* The command's orphans are the tool's children. The supervisor's pid must not be reused yet. */
-static void reap_orphans(const struct command *command)
+/*
+ * The command's orphans are the tool's children. A dead supervisor is left for supervisor_stop, so
+ * that its pid is not reused.
+ */
+static void reap_orphans(struct command *command)
 {
     for (siginfo_t child = {0};; child.si_pid = 0) {
         if (waitid(P_ALL, 0, &child, WEXITED | WNOHANG | WNOWAIT) != 0 || child.si_pid == 0 ||
             child.si_pid == command->pid || child.si_pid == command->hold->supervisor.pid)
             return;
-        waitpid(child.si_pid, NULL, 0);
+        int status = 0;
+        waitpid(child.si_pid, &status, 0);
+        command->inner_death |= nesting_is_report(status);
     }
-}
-
-/* A wrapper, such as timeout(1) or another tool, exits with 128 plus the signal that ends its job.
- */
-static bool ended_by_signal(const struct command *command)
-{
-    return command->signal ||
-           (command->status > STATUS_SIGNAL && (signals_received(command->status - STATUS_SIGNAL) ||
-                                                supervisor_has_inner(&command->hold->supervisor)));
 }
 
 static void check_for_exit(struct command *command)
 {
-    reap_orphans(command);
+    struct hold *hold = command->hold;
     int status = 0;
-    if (waitpid(command->pid, &status, WNOHANG) != command->pid)
+    command->ended = waitpid(command->pid, &status, WNOHANG) == command->pid;
+    reap_orphans(command);
+    if (!command->ended)
         return;
-    command->ended = true;
-    command->signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
-    command->status = command->signal ? STATUS_SIGNAL + command->signal : WEXITSTATUS(status);
-    command->hold->cut_short = ended_by_signal(command);
+    command->status = WIFSIGNALED(status) ? STATUS_SIGNAL + WTERMSIG(status) : WEXITSTATUS(status);
+    /* A wrapper, such as a shell or another tool, exits with 128 plus the signal that ends its job.
+     */
+    const int number = command->status - STATUS_SIGNAL;
+    hold->killed = WIFSIGNALED(status) || (number > 0 && number < NSIG && command->inner_death);
+    hold->ending = hold->killed || signals_received(number) ? ENDING_SIGNAL : ending_of(status);
 
     /* A shell abandons its script at ^C only if the child that it was waiting for died of it. */
     pid_t sender = 0;
-    if (command->signal == SIGINT &&
+    if (WIFSIGNALED(status) && number == SIGINT &&
         (command->interrupted || (signals_await(SIGINT, 0, &sender) && sender == 0)))
-        command->hold->ending_signal = SIGINT;
+        hold->ending_signal = SIGINT;
 }
 
 void command_poll(struct command *command, struct pollfd *fds, nfds_t count,
@@ -163,15 +166,19 @@ void command_poll(struct command *command, struct pollfd *fds, nfds_t count,
         signals_poll(fds, count, timeout);
 }
 
-int command_run(struct command *command, struct hold *hold)
+int command_run(struct hold *hold)
 {
-    *command = (struct command){0};
-    int status = hold_share(hold);
+    int status = 0;
+    if (!hold_take(hold, &status))
+        return status;
+    struct command command;
+    status = hold_share(hold);
     if (!status)
-        status = command_start(command, hold, -1, -1);
+        status = command_start(&command, hold, -1, -1);
     if (status)
         return status;
-    while (!command->ended)
-        command_poll(command, NULL, 0, NULL);
-    return command->status;
+    while (!command.ended)
+        command_poll(&command, NULL, 0, NULL);
+    hold_settle(hold, command.pid, command.status);
+    return command.status;
 }

@@ -9,8 +9,8 @@ struct command {
     pid_t pid;
     bool ended;
     int status;       /* once it has ended: its exit status, or 128 plus its signal */
-    int signal;       /* that killed it, or 0 */
     bool interrupted; /* from the terminal */
+    bool inner_death; /* a tool under it has reported that its own command was killed */
 };
 
 /*
@@ -23,7 +23,7 @@ int command_start(struct command *command, struct hold *hold, int input, int out
 void command_poll(struct command *command, struct pollfd *fds, nfds_t count,
                   const struct timespec *timeout);
 
-/* Shares the slot, starts the command and waits for it to end. Returns the exit status. */
-int command_run(struct command *command, struct hold *hold);
+/* Takes the locks, runs the request's command under them, and returns the exit status. */
+int command_run(struct hold *hold);
 
 #endif

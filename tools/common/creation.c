@@ -1,11 +1,10 @@
 #include "creation.h"
 
-#include "api/tool_calls.h"
-#include "failure.h"
+#include "api/tools.h"
 #include "message.h"
 #include "name.h"
 #include "number.h"
-#include "phrase.h"
+#include "text.h"
 
 #include <errno.h>
 #include <grp.h>

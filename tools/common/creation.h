@@ -19,7 +19,7 @@ enum { OPTION_SYSV = 256, OPTION_SLOTS, OPTION_MODE, OPTION_GROUP, OPTION_CAPACI
 
 #define CREATION_HELP                                                                              \
     "      --sysv             use a System V segment, not a POSIX one\n"                           \
-    "      --slots N          processes that can use it at once: 1 to 4096 (256)\n"                \
+    "      --slots N          processes that can use it at once: 1 to 4096 (4096)\n"                \
     "      --mode OCTAL       its permissions, whatever the umask (0600)\n"                        \
     "      --group GROUP      its group, by name or number\n"                                      \
     "      --capacity SIZE    the longest value, in bytes or K, M or G (16M)\n"

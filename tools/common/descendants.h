@@ -13,20 +13,24 @@
 
 struct descendants {
     pid_t tool;
-    uint32_t token;                /* of the shared slot */
-    struct process_list unrelated; /* children that the tool inherited through exec */
-    struct process_list found;     /* by the last scan */
+    pid_t command;
+    uint32_t token;             /* of a shared slot */
+    bool has_elders;            /* children that the tool got from the shell that it replaced */
+    struct process_list elders; /* as far as /proc shows them */
+    struct process_list found;  /* by the last scan */
 };
 
-/* For the tool, before it starts any process: from now on the command's orphans are its children.
- */
+/* For the tool, before it starts any process: from now on it adopts the command's orphans. */
 void descendants_track(struct descendants *descendants, uint32_t token);
 
-/* For the tool: whether it has a running child with this name, other than `except`. */
-bool descendants_has_child(const char *command, pid_t except);
+/* For the supervisor, if the tool has gone first: the next scan starts from the command. */
+void descendants_add_command(struct descendants *descendants);
 
-/* For the supervisor: brings `found` up to date, and returns whether any is left. */
-bool descendants_scan(struct descendants *descendants);
+/*
+ * For the supervisor: brings `found` up to date, and returns whether any is left. Those that have
+ * detached into a session of their own count only `with_daemons`.
+ */
+bool descendants_scan(struct descendants *descendants, bool with_daemons);
 
 void descendants_free(struct descendants *descendants);
 

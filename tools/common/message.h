@@ -32,6 +32,9 @@ PRINTF_LIKE(2, 3) void say(const char *name, const char *format, ...);
 /* Says it, and returns `status`. */
 PRINTF_LIKE(3, 4) int complain(int status, const char *name, const char *format, ...);
 
+/* Says why a call on this lock failed and what to do, and gives the exit status. */
+int fail_with(const char *name, int error);
+
 /* Says it, points to --help, and exits with STATUS_USAGE. */
 PRINTF_LIKE(1, 2) _Noreturn void usage_error(const char *format, ...);
 

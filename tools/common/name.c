@@ -68,3 +68,11 @@ const char *name_to_type(const char *name)
                                 "0123456789+,-.:=@_";
     return name[0] != '-' && name[strspn(name, plain)] == '\0' ? name : "NAME";
 }
+
+struct name_path name_path(const char *name)
+{
+    struct name_path path;
+    (void)snprintf(path.text, sizeof path.text, SHMRW_DIRECTORY "/" SHMRW_FILE_PREFIX "%.*s",
+                   SHMRW_NAME_MAX, name);
+    return path;
+}

@@ -6,7 +6,10 @@
 #ifndef TOOLS_PROCESSES_H
 #define TOOLS_PROCESSES_H
 
-#include "api/tool_calls.h"
+#include "api/tools.h"
+
+/* What ps shows for the supervisor of shmrw-reader or shmrw-writer. */
+#define SUPERVISOR_NAME "keeper"
 
 #define PROC_GROUPS_MAX 256
 
@@ -37,25 +40,55 @@ struct ancestry {
 
 void ancestry_read(struct ancestry *ancestry);
 
-/* It starts as zeros. */
+/*
+ * Like proc_stat_read, but it also finds a process that /proc hides. That one has the start 0 and
+ * the command "hidden", and only its pid, its session and whether it has ended are known.
+ */
+bool process_look_up(pid_t pid, struct proc_stat *process);
+
+/* Whether its cgroup is frozen, as by `docker pause`. It then looks like one that sleeps. */
+bool process_is_frozen(pid_t pid);
+
+/* Whether it is shmrw-reader or shmrw-writer. */
+bool process_is_locking_tool(pid_t pid);
+
+/* The command that such a tool runs: 0 if it has started none, and -1 if /proc does not say. */
+pid_t process_command_of(pid_t tool);
+
+/* It starts as zeros. The calls that add to it return false if memory runs out. */
 struct process_list {
     struct proc_stat *items;
     size_t count;
     size_t room;
 };
 
-/* Lists the running processes that started at this tick or later. False if memory ran out. */
+/* Adds the running processes that started at this tick or later. */
 bool process_list_since(struct process_list *list, uint64_t start);
+
+/*
+ * Adds the children of a process, hidden and ended ones too, in the order in which it got them.
+ * Also false if /proc does not list them, as without CONFIG_PROC_CHILDREN.
+ */
+bool process_list_children(struct process_list *list, const struct proc_stat *parent);
 
 bool process_list_add(struct process_list *list, const struct proc_stat *process);
 bool process_list_has(const struct process_list *list, const struct proc_stat *process);
 void process_list_free(struct process_list *list);
 
-/*
- * Waits for the end of a process of the caller's namespace that need not be its child. A negative
- * timeout means for ever. Returns the signal that killed it, or 0 if none did, the time ran out or
- * the kernel does not say.
- */
-int process_await_end(pid_t pid, int timeout_ms);
+/* A process of the caller's pid namespace, which need not be its child. */
+struct watched_process {
+    pid_t pid;
+    int pidfd; /* -1 where there is none, as before Linux 5.3 */
+};
+
+struct watched_process process_watch(pid_t pid);
+
+/* Waits for up to `timeout` nanoseconds, and returns whether it has ended. */
+bool process_await_end(const struct watched_process *process, int64_t timeout);
+
+/* How it ended, as from waitpid, or 0 if the kernel does not say. */
+int process_wait_status(const struct watched_process *process);
+
+void process_unwatch(const struct watched_process *process);
 
 #endif

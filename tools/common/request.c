@@ -1,6 +1,7 @@
 #include "request.h"
 
 #include "exec.h"
+#include "memory.h"
 #include "message.h"
 #include "name.h"
 #include "number.h"
@@ -16,12 +17,12 @@ enum {
     OPTION_UPDATE,
     OPTION_REPAIR,
     OPTION_NO_MARK,
-    OPTION_FOLLOW
+    OPTION_FOLLOW,
+    OPTION_ALSO_READ,
+    OPTION_ALSO_WRITE
 };
 
-#define JOBS_IN_DEFAULT_SLOTS 128
-
-#define LETTERS "+:nw:E:j:zchV"
+#define LETTERS "+:nw:E:j:ozchV"
 
 static const struct option options[] = {
     {"nonblock", no_argument, NULL, 'n'},
@@ -38,6 +39,9 @@ static const struct option options[] = {
     {"no-mark", no_argument, NULL, OPTION_NO_MARK},
     {"jobs", required_argument, NULL, 'j'},
     {"follow", no_argument, NULL, OPTION_FOLLOW},
+    {"also-read", required_argument, NULL, OPTION_ALSO_READ},
+    {"also-write", required_argument, NULL, OPTION_ALSO_WRITE},
+    {"close", no_argument, NULL, 'o'},
     {"help", no_argument, NULL, 'h'},
     {"version", no_argument, NULL, 'V'},
     CREATION_OPTIONS,
@@ -95,6 +99,8 @@ static unsigned jobs_from(const char *text)
 static bool *flag_of(struct request *request, int option)
 {
     switch (option) {
+    case 'o':
+        return &request->close;
     case 'z':
         return &request->nul_terminated;
     case OPTION_VERBOSE:
@@ -114,6 +120,37 @@ static bool *flag_of(struct request *request, int option)
     }
 }
 
+static const char *add_lock(struct request *request, const char *argument, bool write, bool named)
+{
+    const char *name = name_check(argument);
+    if (!name)
+        exit(STATUS_USAGE);
+    request->locks = grow_array(request->locks, request->lock_count, sizeof *request->locks);
+    request->locks[request->lock_count++] = (struct wanted_lock){name, write, named};
+    return name;
+}
+
+static int compare_names(const void *left, const void *right)
+{
+    return strcmp(((const struct wanted_lock *)left)->name,
+                  ((const struct wanted_lock *)right)->name);
+}
+
+/* By their bytes, whatever the locale. A lock that is asked for twice is taken once. */
+static void put_locks_in_order(struct request *request)
+{
+    qsort(request->locks, request->lock_count, sizeof *request->locks, compare_names);
+    struct wanted_lock *last = request->locks;
+    for (const struct wanted_lock *next = last + 1; next < request->locks + request->lock_count;
+         next++) {
+        if (compare_names(last, next) != 0)
+            *++last = *next;
+        last->write |= next->write;
+        last->named |= next->named;
+    }
+    request->lock_count = (size_t)(last - request->locks) + 1;
+}
+
 static void take_options(struct request *request, int argc, char **argv, const char *help)
 {
     bool nonblock = false;
@@ -129,6 +166,8 @@ static void take_options(struct request *request, int argc, char **argv, const c
             request->conflict_status = status_from(optarg);
         else if (option == 'j')
             request->jobs = jobs_from(optarg);
+        else if (option == OPTION_ALSO_READ || option == OPTION_ALSO_WRITE)
+            add_lock(request, optarg, option == OPTION_ALSO_WRITE, false);
         else if (option == 'c')
             usage_error("-c stands after the name; write NAME -c STRING");
         else if (option == 'h')
@@ -145,10 +184,13 @@ static void take_options(struct request *request, int argc, char **argv, const c
 static void check_options_for_role(const struct request *request)
 {
     const bool reader = request->role == ROLE_READER;
-    if (reader && (request->update || request->repair))
+    bool writes = !reader;
+    for (size_t i = 0; i < request->lock_count; i++)
+        writes |= request->locks[i].write;
+    if ((reader && request->update) || (!writes && request->repair))
         usage_error("%s needs the write lock; use shmrw-writer",
                     request->update ? "--update" : "--repair");
-    if (reader && request->no_mark)
+    if (!writes && request->no_mark)
         usage_error("--no-mark is for shmrw-writer; a reader never leaves a mark");
     if (!reader && request->jobs)
         usage_error("writers run one at a time; for --jobs, use shmrw-reader");
@@ -164,15 +206,9 @@ static void check_options_for_form(const struct request *request)
         usage_error("-z is only for shmrw-reader --follow; leave it out");
     if (prints && request->jobs)
         usage_error("--jobs needs a command to run");
-}
-
-/* Each running job has a slot, so a new lock must have enough, and some for the queue. */
-static void make_room_for_jobs(struct request *request)
-{
-    if (request->creation.options.slots || request->jobs <= JOBS_IN_DEFAULT_SLOTS)
-        return;
-    request->creation.options.slots =
-        request->jobs < SHMRW_SLOTS_MAX / 2 ? 2 * request->jobs : SHMRW_SLOTS_MAX;
+    if (!request->command && (request->close || request->lock_count > 1))
+        usage_error("%s a command to run",
+                    request->close ? "--close needs" : "--also-read and --also-write need");
 }
 
 /* `words` starts at the -c. */
@@ -219,21 +255,33 @@ struct request request_parse(int argc, char **argv, enum role role, const char *
     check_options_for_role(&request);
     if (optind >= argc)
         usage_error("the name of a lock is missing");
-    request.name = name_check(argv[optind]);
-    if (!request.name)
-        exit(STATUS_USAGE);
+    request.name = add_lock(&request, argv[optind], role == ROLE_WRITER, true);
     creation_check_name(&request.creation, request.name);
     request.command = find_command(&request, argv + optind + 1);
     check_options_for_form(&request);
-    make_room_for_jobs(&request);
+    put_locks_in_order(&request);
     return request;
 }
 
-char **request_find_name(int argc, char **argv)
+static bool means(const char *argument, const char *name)
 {
+    return is(argument + (*argument == '/'), name);
+}
+
+char **request_find_command(int argc, char **argv, const char *name)
+{
+    bool wanted = false;
     optind = 0;
-    for (int option; (option = getopt_long(argc, argv, LETTERS, options, NULL)) != -1;)
+    for (int option; (option = getopt_long(argc, argv, LETTERS, options, NULL)) != -1;) {
         if (option == '?' || option == ':')
             return NULL;
-    return optind < argc ? argv + optind : NULL;
+        wanted |=
+            (option == OPTION_ALSO_READ || option == OPTION_ALSO_WRITE) && means(optarg, name);
+    }
+    if (optind >= argc || !(wanted || means(argv[optind], name)))
+        return NULL;
+    char **command = argv + optind + 1;
+    if (is(*command, "--") || is(*command, "-c") || is(*command, "--command"))
+        command++;
+    return is(*command, "-") ? argv + argc : command;
 }

@@ -91,13 +91,12 @@ static void catch_stops(void)
     sigaction(SIGCONT, &action, &first_continue_action);
 }
 
-void signals_catch(shmrw_t *lock)
+void signals_catch(void)
 {
     struct sigaction action = {.sa_sigaction = record_signal,
                                .sa_flags = SA_SIGINFO | SA_RESTART | SA_NOCLDSTOP};
     sigfillset(&action.sa_mask);
     sigprocmask(SIG_BLOCK, &action.sa_mask, &first_mask);
-    waiting_lock = lock;
     catching = true;
     catch_stops();
 
@@ -115,6 +114,12 @@ void signals_catch(shmrw_t *lock)
     sigaction(SIGCHLD, &action, NULL);
     sigdelset(&polling_mask, SIGCHLD);
     sigprocmask(SIG_SETMASK, &mask, NULL);
+}
+
+bool signals_begin_wait(shmrw_t *lock)
+{
+    waiting_lock = lock;
+    return !signals_fatal() && !pending_stop;
 }
 
 void signals_end_wait(void)

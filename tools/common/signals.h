@@ -19,8 +19,11 @@ struct caught_signal {
     bool from_kernel; /* as those from a terminal are */
 };
 
-/* Starts to catch them, and blocks SIGPIPE. A signal also interrupts this lock's wait. */
-void signals_catch(shmrw_t *lock);
+/* Starts to catch them, and blocks SIGPIPE. */
+void signals_catch(void);
+
+/* From now on a signal also interrupts this lock's wait. False if one has come already. */
+bool signals_begin_wait(shmrw_t *lock);
 
 /* Call when the wait is over. It forgets the lock, and any ignored signal that came meanwhile. */
 void signals_end_wait(void);

@@ -1,7 +1,9 @@
-/* Showing bytes that somebody else chose, so that they cannot drive a terminal or break JSON. */
+/* Text for people: showing bytes that somebody else chose, so that they cannot drive a terminal or
+ * break JSON, and pieces of messages. */
 #ifndef TOOLS_TEXT_H
 #define TOOLS_TEXT_H
 
+#include <shmrw.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -20,5 +22,31 @@ bool text_is_control(uint32_t character);
  * is not UTF-8, becomes \xHH: the shell's $'...' turns the result back. Gives its length.
  */
 size_t text_escape(char *escaped, size_t room, const char *text);
+
+/* It comes back by value, so it can be used in place: size_phrase(n).text. */
+struct phrase {
+    char text[96];
+};
+
+/* "16M" or "100", as --capacity takes it. */
+struct phrase size_phrase(uint64_t bytes);
+
+/* "16777216 bytes (16M)" or "1 byte". */
+struct phrase bytes_phrase(uint64_t bytes);
+
+/* "pid 12 (sh)", with the flags of a shmrw_participant that matter to one who waits for it. */
+struct phrase process_phrase(pid_t pid, const char *command, unsigned flags);
+
+/* Such as "stopped" or "dead, other pid namespace", or empty. */
+struct phrase condition_phrase(unsigned flags);
+
+/* A list that names its first few items and counts the rest. It starts as zeros. */
+struct listing {
+    unsigned count;
+    size_t named_length;
+    char text[600];
+};
+
+void listing_add(struct listing *listing, const char *item);
 
 #endif

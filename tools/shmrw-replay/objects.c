@@ -5,7 +5,7 @@
  */
 #include "objects.h"
 
-#include "api/tool_calls.h"
+#include "api/tools.h"
 #include "system.h"
 
 #include <errno.h>

@@ -1,6 +1,6 @@
 #include "system.h"
 
-#include "../common/failure.h"
+#include "../common/message.h"
 
 #include <errno.h>
 #include <stdlib.h>

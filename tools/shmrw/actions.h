@@ -18,10 +18,7 @@ int remove_lock(const char *name, const struct settings *settings);
 int show_status(const char *name, const struct settings *settings);
 
 /* These take all the operands, ended by NULL. */
-int list_locks(char **none, const struct settings *settings);
+int list_locks(char **patterns, const struct settings *settings);
 int prune_locks(char **patterns, const struct settings *settings);
-
-/* Like fail_with, for an error in removing a lock. */
-int fail_to_remove(const char *name, int error);
 
 #endif

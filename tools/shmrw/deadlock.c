@@ -10,8 +10,8 @@
  */
 #include "deadlock.h"
 
-#include "api/tool_calls.h"
-#include "memory.h"
+#include "../common/memory.h"
+#include "api/tools.h"
 #include "process_waits.h"
 
 #include <stdlib.h>

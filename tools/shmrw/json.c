@@ -58,20 +58,26 @@ static void put_seconds(const char *key, int64_t span)
         printf(",\"%s\":%.3f", key, (double)span / 1e9);
 }
 
-static void put_member(const struct shmrw_tool_member *member, const struct job *job)
+static void put_member(const struct lock *lock, const struct shmrw_tool_member *member,
+                       struct pid_map *pids)
 {
+    const struct job job = job_of(lock->name, member, pids);
     const struct shmrw_participant *who = &member->who;
     put_process(who);
     printf(",\"mode\":\"%s\",\"state\":\"%s\"", mode_word(who), state_word(who));
     put_seconds("waited", member->waited_ns);
     printf(",\"dead\":%s,\"stopped\":%s", truth(who->flags & SHMRW_IS_DEAD),
-           truth(who->flags & SHMRW_IS_STOPPED));
+           truth(who->flags & SHMRW_IS_STOPPED || member_is_frozen(member, pids)));
     put_seconds("held", member->held_ns);
     printf(",\"job\":");
-    if (*job->text)
-        json_string(job->text);
+    if (*job.text)
+        json_string(job.text);
     else
         printf("null");
+    if (job.pid)
+        printf(",\"job_pid\":%d,\"job_stopped\":%s", (int)job.pid, truth(job.stopped));
+    else
+        printf(",\"job_pid\":null,\"job_stopped\":null");
 }
 
 static void put_queue_and_idle(const struct lock *lock, struct pid_map *pids)
@@ -79,9 +85,8 @@ static void put_queue_and_idle(const struct lock *lock, struct pid_map *pids)
     const struct shmrw_tool_member *member = lock->status.members;
     printf(",\"queue\":[");
     for (unsigned i = 0; i < lock->status.snapshot->queue_length; i++, member++) {
-        const struct job job = job_of(lock->name, member, pids);
         printf("%s{", i > 0 ? "," : "");
-        put_member(member, &job);
+        put_member(lock, member, pids);
         printf("}");
     }
     printf("],\"idle\":[");

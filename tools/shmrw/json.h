@@ -2,8 +2,8 @@
 #ifndef SHMRW_JSON_H
 #define SHMRW_JSON_H
 
+#include "job.h"
 #include "locks.h"
-#include "pid_map.h"
 
 /* Prints it in quotes. Returns false if it had to replace a byte that is not UTF-8. */
 bool json_string(const char *text);

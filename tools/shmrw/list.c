@@ -1,7 +1,7 @@
-#include "../common/failure.h"
-#include "../common/phrase.h"
+#include "../common/message.h"
+#include "../common/name.h"
 #include "actions.h"
-#include "api/tool_calls.h"
+#include "api/tools.h"
 #include "job.h"
 #include "json.h"
 #include "table.h"
@@ -58,6 +58,10 @@ static void remark_on_holders(struct note *note, const struct lock *lock, unsign
     const bool timed = first->held_ns != SHMRW_TOOL_TIME_UNKNOWN;
     struct job job = job_of(lock->name, first, pids);
     job_shorten(&job, JOB_SHOWN);
+    if (member_is_frozen(first, pids))
+        add_remark(note, "frozen");
+    else if (job.stopped && job.pid != first->who.pid)
+        add_remark(note, "job stopped");
     add_remark(note, "held%s%s by %s%s%s", timed ? " for " : "",
                timed ? duration_phrase(first->held_ns).text : "",
                process_phrase(first->who.pid, first->who.command, first->who.flags).text,
@@ -104,18 +108,20 @@ static void add_row(struct table *table, const struct lock *lock, struct pid_map
 /* The mode and owner of the lock file can be seen even so. */
 static void add_unreadable_row(struct table *table, const char *name, const char *reason)
 {
-    char path[sizeof SHMRW_DIRECTORY "/" SHMRW_FILE_PREFIX + SHMRW_NAME_MAX];
-    (void)snprintf(path, sizeof path, SHMRW_DIRECTORY "/" SHMRW_FILE_PREFIX "%.*s", SHMRW_NAME_MAX,
-                   name);
     struct phrase mode = {"-"};
     struct phrase owner = {"-"};
     struct stat file;
-    if (lstat(path, &file) == 0) {
+    if (lstat(name_path(name).text, &file) == 0) {
         (void)snprintf(mode.text, sizeof mode.text, "%04o", (unsigned)file.st_mode & 0777);
         owner = user_phrase(file.st_uid);
     }
     table_row(table,
               (const char *[]){name, "-", "-", mode.text, owner.text, "-", "-", "-", "-", reason});
+}
+
+static bool is_listed(const struct lock *lock)
+{
+    return lock->wanted && lock->error != ENOENT;
 }
 
 static void print_table(const struct locks *locks, struct pid_map *pids)
@@ -124,9 +130,11 @@ static void print_table(const struct locks *locks, struct pid_map *pids)
     table_row(&table, headings);
     for (size_t i = 0; i < locks->count; i++) {
         const struct lock *lock = &locks->each[i];
+        if (!is_listed(lock))
+            continue;
         if (!lock->error)
             add_row(&table, lock, pids);
-        else if (lock->error != ENOENT)
+        else
             add_unreadable_row(&table, lock->name, reason_for(lock->error));
     }
     table_finish(&table);
@@ -138,7 +146,7 @@ static void print_json(const struct locks *locks, struct pid_map *pids)
     (void)fputs("[", stdout);
     for (size_t i = 0; i < locks->count; i++) {
         const struct lock *lock = &locks->each[i];
-        if (lock->error == ENOENT)
+        if (!is_listed(lock))
             continue;
         (void)fputs(listed++ ? ",\n" : "\n", stdout);
         if (lock->error)
@@ -149,15 +157,13 @@ static void print_json(const struct locks *locks, struct pid_map *pids)
     puts(listed ? "\n]" : "]");
 }
 
-int list_locks(char **none, const struct settings *settings)
+int list_locks(char **patterns, const struct settings *settings)
 {
-    (void)none;
     struct locks locks;
-    const int error = locks_list(&locks);
-    if (error)
-        return fail_with(SHMRW_DIRECTORY, error);
-    for (size_t i = 0; i < locks.count; i++)
-        lock_read(&locks.each[i]);
+    const int status = locks_list(&locks, patterns);
+    if (status)
+        return status;
+    locks_read(&locks);
     struct deadlock *deadlocks = deadlocks_find(&locks);
     struct pid_map pids = {0};
     if (settings->json)

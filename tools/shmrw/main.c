@@ -13,7 +13,7 @@ const char tool_name[] = "shmrw";
 
 static const char help[] =
     "Usage: shmrw create [OPTION...] NAME...\n"
-    "       shmrw list|ls [--json]\n"
+    "       shmrw list|ls [--json] [PATTERN...]\n"
     "       shmrw status [--json] [--watch] NAME|./FILE\n"
     "       shmrw remove|rm [-f] NAME...\n"
     "       shmrw prune [--dry-run] PATTERN...\n"
@@ -61,8 +61,8 @@ static const struct action {
     int (*run_on_all)(char **operands, const struct settings *settings);
 } actions[] = {
     {"create", ":hV", create_options, INT_MAX, create_lock, NULL},
-    {"list", ":hV", list_options, 0, NULL, list_locks},
-    {"ls", ":hV", list_options, 0, NULL, list_locks},
+    {"list", ":hV", list_options, INT_MAX, NULL, list_locks},
+    {"ls", ":hV", list_options, INT_MAX, NULL, list_locks},
     {"status", ":hV", status_options, 1, show_status, NULL},
     {"remove", ":fhV", remove_options, INT_MAX, remove_lock, NULL},
     {"rm", ":fhV", remove_options, INT_MAX, remove_lock, NULL},
@@ -130,11 +130,10 @@ int main(int argc, char **argv)
     const struct settings settings = take_options(argc, argv, action->letters, action->options);
     const int names = argc - optind;
     if (names > action->most_operands)
-        usage_error("%s takes %s name; leave out '%s'", action->word,
-                    action->most_operands ? "one" : "no", argv[optind + action->most_operands]);
+        usage_error("%s takes one name; leave out '%s'", action->word, argv[optind + 1]);
     if (names == 0 && action->run_on_name)
         usage_error("%s needs a name; 'shmrw list' shows those that exist", action->word);
-    if (names == 0 && action->most_operands > 0)
+    if (names == 0 && action->run_on_all == prune_locks)
         usage_error("%s needs a pattern, in quotes; '*' matches every lock", action->word);
     return finish_output(action->run_on_name ? run_on_each(action, argv + optind, &settings)
                                              : action->run_on_all(argv + optind, &settings));

@@ -1,18 +1,198 @@
-#include "../common/failure.h"
+/* shmrw status */
+#include "../common/memory.h"
 #include "../common/message.h"
+#include "../common/name.h"
 #include "actions.h"
-#include "api/tool_calls.h"
+#include "api/tools.h"
 #include "deadlock.h"
 #include "file_status.h"
+#include "job.h"
 #include "json.h"
-#include "status_tables.h"
+#include "table.h"
+#include "words.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <limits.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
+
+#define JOB_SHOWN 200
+
+/* The lines that a further table takes besides its rows. */
+#define TABLE_OVERHEAD 4
+
+static void add_lock_facts(struct table *table, const char *name, const struct shmrw_snapshot *lock)
+{
+    table_row(table, (const char *[]){"length:", bytes_phrase(lock->data_size).text});
+    table_row(table, (const char *[]){"capacity:", bytes_phrase(lock->data_capacity).text});
+    table_cell(table, "mark:");
+    if (!(lock->flags & SHMRW_IS_MARKED)) {
+        table_cell(table, "none");
+        return;
+    }
+    const struct shmrw_participant *dead = &lock->dead_writer;
+    table_cell(table, "half-written: %s died holding the write lock",
+               process_phrase(dead->pid, dead->command, dead->flags & SHMRW_IS_OTHER_NS).text);
+    table_cell(table, "remedy:");
+    table_cell(table, "shmrw-writer --repair %s COMMAND, or store a value", name_to_type(name));
+}
+
+static void add_deadlock_fact(struct table *table, const struct deadlock *deadlock)
+{
+    table_cell(table, "%s", deadlock->certain ? "deadlock:" : "warning:");
+    table_cell(table, "%s%s%s",
+               deadlock->certain ? "" : "possible deadlock: ", deadlock_names(deadlock).text,
+               deadlock->timed ? " (until a waiter's timeout runs out)" : "");
+}
+
+static void print_facts(const struct lock *lock)
+{
+    const char *name = lock->name;
+    const struct shmrw_snapshot *snapshot = lock->status.snapshot;
+    struct table table = {.columns = 2};
+    table_row(&table, (const char *[]){"name:", name});
+    table_row(&table, (const char *[]){"kind:", kind_word(snapshot)});
+    table_row(&table, (const char *[]){"backend:", backend_word(snapshot)});
+    table_cell(&table, "mode:");
+    table_cell(&table, "%04o", (unsigned)snapshot->mode);
+    table_cell(&table, "owner:");
+    table_cell(&table, "%s:%s", user_phrase(snapshot->owner).text,
+               group_phrase(snapshot->group).text);
+    table_cell(&table, "slots:");
+    table_cell(&table, "%u of %u in use", snapshot->slots_used, snapshot->slots);
+    if (snapshot->flags & SHMRW_IS_SEMAPHORE) {
+        table_cell(&table, "value:");
+        table_cell(&table, "%u", snapshot->sem_value);
+    } else {
+        add_lock_facts(&table, name, snapshot);
+    }
+    table_cell(&table, "recoveries:");
+    table_cell(&table, "%" PRIu64, snapshot->recoveries);
+    if (lock->deadlock)
+        add_deadlock_fact(&table, lock->deadlock);
+    table_finish(&table);
+}
+
+static void add_job(struct table *table, struct job *job)
+{
+    job_shorten(job, JOB_SHOWN);
+    table_cell(table, "%s", job->text);
+}
+
+/* Why it does not get on. `readers_ahead` is 0 if a writer is ahead of it too. */
+static void add_note(struct table *table, const struct shmrw_tool_member *member,
+                     const struct job *job, unsigned readers_ahead, struct pid_map *pids)
+{
+    struct listing note = {0};
+    if (*condition_phrase(member->who.flags).text)
+        listing_add(&note, condition_phrase(member->who.flags).text);
+    if (member_is_frozen(member, pids))
+        listing_add(&note, "frozen");
+    else if (job->stopped && job->pid != member->who.pid)
+        listing_add(&note, "job stopped");
+    const unsigned limit = member->reader_limit;
+    if (limit && readers_ahead >= limit && !(member->who.flags & SHMRW_IS_DEAD)) {
+        struct phrase reason;
+        (void)snprintf(reason.text, sizeof reason.text, "at the reader limit of %u%s", limit,
+                       limit == SHMRW_TOOL_LIMIT_SATURATED ? " or more" : "");
+        listing_add(&note, reason.text);
+    }
+    table_cell(table, "%s", note.text);
+}
+
+/* Prints a table that was given `shown` of its `total` rows. Returns the rows left for the next. */
+static unsigned finish_rows(struct table *table, unsigned shown, size_t total, unsigned most_rows)
+{
+    table_finish(table);
+    if (total > shown)
+        printf("and %zu more\n", total - shown);
+    return most_rows - shown > TABLE_OVERHEAD ? most_rows - shown - TABLE_OVERHEAD : 1;
+}
+
+static unsigned print_queue(const struct lock *lock, struct pid_map *pids, unsigned most_rows)
+{
+    static const char *const headings[] = {"PID",  "COMMAND", "MODE",    "STATE", "WAITED",
+                                           "HELD", "NOTE",    "JOB_PID", "JOB"};
+    const struct shmrw_snapshot *snapshot = lock->status.snapshot;
+    struct table table = {.columns = sizeof headings / sizeof *headings};
+    table_row(&table, headings);
+    unsigned row = 0;
+    for (bool only_readers = true; row < snapshot->queue_length && row < most_rows; row++) {
+        const struct shmrw_tool_member *member = &lock->status.members[row];
+        table_cell(&table, "%d", (int)member->who.pid);
+        table_cell(&table, "%s", member->who.command);
+        table_cell(&table, "%s",
+                   snapshot->flags & SHMRW_IS_SEMAPHORE ? "-" : mode_word(&member->who));
+        table_cell(&table, "%s", state_word(&member->who));
+        table_cell(&table, "%s", duration_phrase(member->waited_ns).text);
+        table_cell(&table, "%s",
+                   member->who.flags & SHMRW_IS_HOLDING ? duration_phrase(member->held_ns).text
+                                                        : "");
+        struct job job = job_of(lock->name, member, pids);
+        only_readers &= !(member->who.flags & SHMRW_IS_WRITER);
+        add_note(&table, member, &job, only_readers ? row : 0, pids);
+        table_cell(&table, "%.0d", (int)job.pid); /* empty for 0 */
+        add_job(&table, &job);
+    }
+    return finish_rows(&table, row, snapshot->queue_length, most_rows);
+}
+
+static unsigned print_cycle(const struct deadlock *deadlock, struct pid_map *pids,
+                            unsigned most_rows)
+{
+    static const char *const headings[] = {"LOCK", "PID", "COMMAND", "MODE", "STATE", "JOB"};
+    puts(deadlock->certain ? "\nThese wait for one another:"
+                           : "\nThese may be waiting for one another:");
+    struct table table = {.columns = sizeof headings / sizeof *headings};
+    table_row(&table, headings);
+    unsigned row = 0;
+    for (; row < deadlock->member_count && row < most_rows; row++) {
+        const struct deadlock_member *one = &deadlock->members[row];
+        table_cell(&table, "%s", one->lock->name);
+        table_cell(&table, "%d", (int)one->member->who.pid);
+        table_cell(&table, "%s", one->member->who.command);
+        table_cell(&table, "%s", mode_word(&one->member->who));
+        table_cell(&table, "%s", state_word(&one->member->who));
+        struct job job = job_of(one->lock->name, one->member, pids);
+        add_job(&table, &job);
+    }
+    return finish_rows(&table, row, deadlock->member_count, most_rows);
+}
+
+static void print_idle(const struct shmrw_tool_status *status, unsigned most_rows)
+{
+    static const char *const headings[] = {"PID", "COMMAND", "NOTE"};
+    puts("\nThese have a slot, but are idle:");
+    struct table table = {.columns = sizeof headings / sizeof *headings};
+    table_row(&table, headings);
+    unsigned row = 0;
+    for (; row < status->idle_count && row < most_rows; row++) {
+        const struct shmrw_participant *who =
+            &status->members[status->snapshot->queue_length + row].who;
+        table_cell(&table, "%d", (int)who->pid);
+        table_cell(&table, "%s", who->command);
+        table_cell(&table, "%s", condition_phrase(who->flags).text);
+    }
+    finish_rows(&table, row, status->idle_count, most_rows);
+}
+
+/* The tables of processes get at most `most_rows` rows together, and one each at least. */
+static void print_status_tables(const struct lock *lock, struct pid_map *pids, unsigned most_rows)
+{
+    print_facts(lock);
+    putchar('\n');
+    if (lock->status.snapshot->queue_length > 0)
+        most_rows = print_queue(lock, pids, most_rows);
+    else
+        puts("Nobody is in the queue.");
+    if (lock->deadlock)
+        most_rows = print_cycle(lock->deadlock, pids, most_rows);
+    if (lock->status.idle_count > 0)
+        print_idle(&lock->status, most_rows);
+}
 
 #define WATCH_INTERVAL (500 * MILLISECOND)
 #define CLEAR_SCREEN   "\033[H\033[J"
@@ -62,28 +242,6 @@ static void print_lock(const struct lock *lock, const struct settings *settings)
     pid_map_free(&pids);
 }
 
-/*
- * Puts the lock in `locks`, which takes over its status, and returns it. If it has waiters, the
- * other locks are read too, since any of them may be in a cycle with it.
- */
-static struct lock *read_with_others(struct locks *locks, const char *name,
-                                     const struct shmrw_tool_status *status)
-{
-    struct lock *found = NULL;
-    if (lock_has_waiters(&(struct lock){.status = *status}))
-        locks_list(locks);
-    for (size_t i = 0; i < locks->count; i++) {
-        if (strcmp(locks->each[i].name, name) == 0)
-            found = &locks->each[i];
-        else
-            lock_read(&locks->each[i]);
-    }
-    if (!found)
-        found = locks_add(locks, name);
-    found->status = *status;
-    return found;
-}
-
 static int show_lock(const char *name, const struct settings *settings)
 {
     struct shmrw_tool_status status;
@@ -93,10 +251,14 @@ static int show_lock(const char *name, const struct settings *settings)
                         "no such lock; to see who waits for the file, write './%s'", name);
     if (error)
         return fail_with(name, error);
-    struct locks locks = {0};
-    const struct lock *lock = read_with_others(&locks, name, &status);
+    struct locks locks;
+    locks_list_around(&locks,
+                      (struct lock){or_exit(strdup(name)), .wanted = true, .status = status});
+    locks_read(&locks);
     struct deadlock *deadlocks = deadlocks_find(&locks);
-    print_lock(lock, settings);
+    for (size_t i = 0; i < locks.count; i++)
+        if (locks.each[i].wanted)
+            print_lock(&locks.each[i], settings);
     deadlocks_free(deadlocks);
     locks_free(&locks);
     return 0;

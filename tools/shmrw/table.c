@@ -1,7 +1,7 @@
 #include "table.h"
 
+#include "../common/memory.h"
 #include "../common/text.h"
-#include "memory.h"
 
 #include <stdarg.h>
 #include <stdio.h>

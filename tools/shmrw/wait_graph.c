@@ -1,6 +1,6 @@
 #include "wait_graph.h"
 
-#include "memory.h"
+#include "../common/memory.h"
 
 #include <stdbool.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 #include "words.h"
 
-#include "api/tool_calls.h"
+#include "api/tools.h"
 
 #include <grp.h>
 #include <inttypes.h>

@@ -2,7 +2,7 @@
 #ifndef SHMRW_WORDS_H
 #define SHMRW_WORDS_H
 
-#include "../common/phrase.h"
+#include "../common/text.h"
 #include "deadlock.h"
 
 const char *kind_word(const struct shmrw_snapshot *snapshot);

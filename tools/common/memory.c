@@ -1,6 +1,6 @@
 #include "memory.h"
 
-#include "../common/failure.h"
+#include "message.h"
 
 #include <errno.h>
 #include <stdbool.h>

@@ -1,6 +1,6 @@
 /* Allocation that cannot fail: out of memory, it says so and exits. */
-#ifndef SHMRW_MEMORY_H
-#define SHMRW_MEMORY_H
+#ifndef TOOLS_MEMORY_H
+#define TOOLS_MEMORY_H
 
 #include <stddef.h>
 

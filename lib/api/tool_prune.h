@@ -1,1 +1,0 @@
-#include "api/tools.h"
