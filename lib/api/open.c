@@ -241,7 +241,10 @@ static int create_anonymous(struct handle **handle, struct plan *plan)
 {
     struct segment segment;
     int error = segment_create_anonymous(&segment, &plan->blueprint);
-    if (!error && (error = make_handle(handle, &segment, plan)))
+    if (error)
+        return make_do_with_fewer_slots(plan, error) ? START_AGAIN : error;
+    error = make_handle(handle, &segment, plan);
+    if (error)
         segment_close(&segment);
     return error;
 }
