@@ -49,9 +49,10 @@ void death_end_hold(const struct segment *segment, unsigned index)
 {
     struct slot *slot = &segment->shared->slots[index];
     const uint32_t number = tag_queue(slot->tag);
-    if (number > segment->stripes)
-        slot->word = 0; /* the tag is damaged, and the word is in no queue */
-    const uint64_t word = slot->word;
+    const bool damaged = number > segment->stripes; /* then the word is in no queue */
+    if (damaged)
+        slot->word = 0;
+    const uint64_t word = damaged ? 0 : slot->word;
     if (word_holds_write(word)) {
         if (number == 0)
             value_recover(segment);
