@@ -15,3 +15,8 @@ load ../support/scenarios
 @test "dead readers, waiters and former writers leave no mark" {
     mark harmless_deaths_leave_none
 }
+
+# bats test_tags=once
+@test "a writer with SHMRW_NOMARK leaves no mark, but is told of the marks of others" {
+    scenarios mark nomark_writer_leaves_none nomark_is_for_one_handle
+}

@@ -2,6 +2,7 @@
 #include "actor.h"
 
 #include <errno.h>
+#include <pthread.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -166,12 +167,65 @@ static void harmless_deaths_leave_none(void)
     OK(shmrw_close(lock));
 }
 
+static int write_by_upgrade(shmrw_t *lock)
+{
+    OK(shmrw_rdlock(lock));
+    return shmrw_upgrade(lock, 0);
+}
+
+static int write_to_stripe(shmrw_t *lock)
+{
+    return shmrw_wrlock(shmrw_stripe(lock, 0));
+}
+
+static void *write_and_end(void *lock)
+{
+    OK(shmrw_wrlock(lock));
+    return NULL;
+}
+
+static void nomark_writer_leaves_none(void)
+{
+    shmrw_t *lock = open_lock(SHMRW_NOMARK | SHMRW_THREADS, &(struct shmrw_options){.stripes = 1});
+    action *const ways[] = {shmrw_wrlock, shmrw_trywrlock, write_by_upgrade, write_to_stripe};
+    for (size_t i = 0; i < 2 * COUNT_OF(ways); i++) {
+        struct actor *writer = i % 2 ? actor_fork(lock) : actor_start(SHMRW_NOMARK);
+        OK(actor_do(writer, ways[i / 2]));
+        actor_kill(writer);
+        OK(acquisition_result(lock));
+        OK(acquisition_result(shmrw_stripe(lock, 0)));
+        EQUAL(status_now().recoveries, i + 1);
+    }
+    pthread_t thread;
+    OK(pthread_create(&thread, NULL, write_and_end, lock));
+    OK(pthread_join(thread, NULL));
+    OK(acquisition_result(lock));
+}
+
+static void nomark_is_for_one_handle(void)
+{
+    shmrw_sem_t *sem = NULL;
+    EXPECT(shmrw_sem_open(&sem, lock_name(), create_flags() | SHMRW_NOMARK, 0, NULL), EINVAL);
+    shmrw_t *lock = open_lock(SHMRW_NOMARK, NULL);
+    struct actor *marker = actor_holding(shmrw_wrlock);
+    actor_kill(marker);
+    struct actor *writer = actor_fork(lock);
+    EXPECT(actor_do(writer, shmrw_wrlock), EOWNERDEAD);
+    actor_kill(writer);
+    EXPECT(shmrw_wrlock(lock), EOWNERDEAD);
+    EQUAL(status_now().dead_writer.pid, marker->pid);
+    OK(shmrw_consistent(lock));
+    OK(shmrw_unlock(lock));
+    OK(acquisition_result(lock));
+}
+
 int main(int argc, char **argv)
 {
     const struct scenario scenarios[] = {
         SCENARIO(every_acquisition_is_told),  SCENARIO(consistent_clears_it),
         SCENARIO(whole_store_clears_it),      SCENARIO(dead_repairer_leaves_it),
         SCENARIO(exit_while_writing_sets_it), SCENARIO(harmless_deaths_leave_none),
+        SCENARIO(nomark_writer_leaves_none),  SCENARIO(nomark_is_for_one_handle),
     };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
 }

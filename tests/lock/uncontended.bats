@@ -6,10 +6,12 @@ load ../support/common
 @test "uncontended calls make no system call and allocate nothing" {
     need_command strace
     not_emulated "each call asks for the pid, since MADV_WIPEONFORK is ignored"
-    # LeakSanitizer cannot run under a tracer.
-    ASAN_OPTIONS=detect_leaks=0 strace -o trace uncontended turns_between_marks
-    run -0 grep -A 1 'first mark' trace
-    [[ ${lines[1]} == *'second mark'* ]]
+    for calls in turns stripes; do
+        # LeakSanitizer cannot run under a tracer.
+        LOCK=$LOCK$calls ASAN_OPTIONS=detect_leaks=0 strace -o trace uncontended "${calls}_between_marks"
+        run -0 grep -A 1 'first mark' trace
+        [[ ${lines[1]} == *'second mark'* ]]
+    done
 }
 
 # bats test_tags=once

@@ -98,6 +98,20 @@ static void take_many_turns(shmrw_t *lock, shmrw_t *other)
     }
 }
 
+/* Three holds at a time, each stripe for the first time. */
+static void visit_stripes(shmrw_t *table, uint64_t from, uint64_t to)
+{
+    OK(shmrw_rdlock(table));
+    for (uint64_t key = from; key < to; key += 2) {
+        OK(shmrw_rdlock(shmrw_stripe(table, key)));
+        OK(shmrw_wrlock(shmrw_stripe(table, key + 1)));
+        OK(shmrw_upgrade(shmrw_stripe(table, key), SECONDS(1)));
+        OK(shmrw_unlock(shmrw_stripe(table, key)));
+        OK(shmrw_unlock(shmrw_stripe(table, key + 1)));
+    }
+    OK(shmrw_unlock(table));
+}
+
 /* The two calls of access mark the stretch in which strace must see nothing. */
 static void turns_between_marks(void)
 {
@@ -116,6 +130,17 @@ static void turns_between_marks(void)
     OK(shmrw_close(lock));
     OK(shmrw_close(other));
     OK(shmrw_close(shared));
+}
+
+static void stripes_between_marks(void)
+{
+    shmrw_t *table = open_lock(0, &(struct shmrw_options){.stripes = 1000});
+    visit_stripes(table, 0, 2); /* the first holds claim their slots */
+    const unsigned before = allocations;
+    CHECK(access("first mark", F_OK) != 0);
+    visit_stripes(table, 2, 1000);
+    CHECK(access("second mark", F_OK) != 0);
+    EQUAL(allocations, before);
 }
 
 static int forbid_first_page(shmrw_t *lock)
@@ -158,6 +183,7 @@ int main(int argc, char **argv)
 {
     const struct scenario scenarios[] = {
         SCENARIO(turns_between_marks),
+        SCENARIO(stripes_between_marks),
         SCENARIO(reader_writes_only_its_slot),
     };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
