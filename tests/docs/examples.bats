@@ -2,7 +2,7 @@
 # The examples of the manual and README.md, as a reader would copy them, on the installed library.
 # They choose their own kind of segment, so each test runs once.
 
-# shellcheck disable=SC2016 # commands for another shell
+# shellcheck disable=SC2016,SC2153 # commands for another shell; BUILD is set by common_setup
 
 load ../support/common
 load ../support/installed
@@ -307,13 +307,32 @@ cron_job() {
     grep -F ' | ' printed | diff - promised
 }
 
-# bats test_tags=once:sysv
-@test "README: the shell and C examples print what their comments say" {
+# bats test_tags=once
+@test "examples: the event loop serves input while it waits, and then enters or gives up" {
     use_installed
+    build_program event-loop.c -pthread
+    hold shmrw-reader deploy
+    [[ $(echo ping | ./event-loop) == $'ping\ngave up' ]]
+
+    mkfifo input
+    exec 4<>input
+    start ./event-loop <input >printed
+    await queue_is deploy 2
+    echo ping >&4
+    await grep -q ping printed
+    let_go
+    wait "$!"
+    [[ $(<printed) == $'ping\nlocked' ]]
+}
+
+# bats test_tags=once:sysv
+@test "README: with nothing installed, the shell and C examples print what their comments say" {
+    ln -s "$BUILD" build
+    ln -s "$ROOT/include" include
     # The reader's cc is the one that the library was built with.
     echo "cc() { command ${CC:-cc} ${CFLAGS-} ${LDFLAGS-} -Wall -Wextra -Werror \"\$@\"; }" >script
-    grep -vE '^(make|sudo|git|cd)\b' readme.sh >>script
-    sh -e script >printed
+    grep -v '^make ' readme.sh >>script
+    PATH=${PATH//"$BUILD:"/} sh -e script >printed
     sed -n 's/.*# prints: //p' readme.sh >promised
     [[ -s promised ]]
     # Lines that were not promised may come between.
@@ -321,20 +340,12 @@ cron_job() {
     run -1 grep '^>' differences
 }
 
-# bats test_tags=once
-@test "examples: those that keep a count do not disturb one another" {
-    use_installed
-    build_program count.c
-    [[ $(./count) == "hit 1" ]]
-    grep -F -e 'echo 0' -e --update shmrw-writer.sh | sh -e
-    [[ $(./count) == "hit 2" ]]
-}
-
 # bats test_tags=once:sysv
-@test "README: each make command names targets that exist" {
-    sed -nE 's/ *#.*//; s/^(sudo )?make\b//p' readme.sh | xargs -n 1 | grep -v -e = -e '^-' >targets
+@test "README: each make command, there and in lib/ and tests/, names a target that exists" {
+    grep -ohE '(^|`|sudo )make [-a-z]+' "$ROOT"/{.,lib,tests}/README.md | sed 's/.* //' >targets
+    [[ -s targets ]]
     run -0 run_make help
     while read -r target; do
-        [[ $output == *"make $target "* ]]
+        [[ $output == *"make $target "* ]] || { echo "no target $target" && false; }
     done <targets
 }
