@@ -24,6 +24,32 @@ all_appear_in() {
     [[ ! -s missing ]]
 }
 
+# section TITLE PAGE
+section() {
+    sed -n "/^\.Sh $1/,/^\.Sh/p" "$2"
+}
+
+# The macros and the fields in a part of the header.
+names_defined() {
+    sed -nE 's/^#define ([A-Z_]+).*/\1/p; s/^    [a-z][^;[]*[ *]([a-z_]+)[;[].*/\1/p' | grep -vx reserved
+}
+
+# The errors that its page gives for a call. A paragraph that names calls before its list is for
+# those alone. Two pages defer to others.
+errors_of() {
+    local page=$MANPATH/man3/$1.3
+    { section 'RETURN VALUES' "$page" && echo .Pp && section ERRORS "$page"; } | awk -v call="$1" '
+        /^\.Pp/ && !in_list { named = ours = 0 }
+        /^\.Bl/ { in_list = 1 }
+        /^\.El/ { in_list = 0 }
+        /^\.Fn/ && !in_list { named = 1; ours += $2 == call }
+        !named || ours' | grep -E '^\.(It Bq )?Er ' | grep -owE 'E[A-Z]{3,}' || true
+    case $1 in
+    shmrw_sem_open | shmrw_sem_close | shmrw_sem_unlink) errors_of "${1/sem_/}" ;;
+    shmrw_rdlock_limit) errors_of shmrw_rdlock_for ;;
+    esac
+}
+
 # bats test_tags=once
 @test "manual: man finds each exported function, on a page that declares it" {
     need_command man
@@ -35,7 +61,7 @@ all_appear_in() {
     ((${#functions[@]} > 0 && ${#pages[@]} == ${#functions[@]}))
     for i in "${!functions[@]}"; do
         [[ ${pages[i]} == "$MANPATH"/man3/* ]]
-        sed -n '/^\.Sh SYNOPSIS/,/^\.Sh DESC/p' "${pages[i]}" | grep -qE "^\.F[no] ${functions[i]}( |$)"
+        section SYNOPSIS "${pages[i]}" | grep -qE "^\.F[no] ${functions[i]}( |$)"
     done
 }
 
@@ -59,17 +85,51 @@ all_appear_in() {
 }
 
 # bats test_tags=once:sysv
-@test "manual: each flag and limit of the header is in section 3" {
-    sed -n 's/^#define \(SHMRW_[A-Z_]*\) .*/\1/p' "$INSTALLED/include/shmrw.h" >macros
-    all_appear_in "$MANPATH"/man3/* <macros
+@test "manual: each synopsis declares its functions as the header does" {
+    {
+        echo '#include <shmrw.h>'
+        for page in "$ROOT"/man/shmrw_*.3; do
+            section SYNOPSIS "$page"
+        done | awk -F '"' '
+            /^\.Ft / { type = substr($0, 5) }
+            /^\.F[no] / { name = substr($1, 5); list = "" }
+            /^\.F[na] / { for (i = 2; i < NF; i += 2) list = list ", " $i }
+            /^\.F[nc]/ { print type, name "(" substr(list, 3) ");" }'
+    } >synopses.c
+    grep -q 'shmrw_open' synopses.c
+    ${CC:-cc} -I"$INSTALLED/include" -Werror -fsyntax-only synopses.c
 }
 
 # bats test_tags=once:sysv
-@test "manual: each error that the library names as a result is in section 3" {
-    # EBADF never reaches a caller.
-    sed -nE 's/[!=]= E[A-Z]+//g; /return |error = /p' "$ROOT"/lib/{api,protocol,segment,os}/*.c | grep -owE 'E[A-Z]{3,}' |
-        grep -vx EBADF >errors
-    all_appear_in "$MANPATH"/man3/* <errors
+@test "manual: each flag and field of the header has an entry on the page of its call" {
+    local header=$INSTALLED/include/shmrw.h
+    sed -n '/Flags for shmrw_open/,/^$/p; /^struct shmrw_options {/,/^}/p' "$header" |
+        names_defined | all_appear_in <(grep '^\.It' "$ROOT/man/shmrw_open.3")
+    sed -n '/Bits in shmrw_participant/,/^int shmrw_status/p' "$header" |
+        names_defined | all_appear_in <(grep '^\.It' "$ROOT/man/shmrw_status.3")
+}
+
+# bats test_tags=once:sysv
+@test "manual: each limit of the header is given with its value" {
+    sed -nE 's/^#define (SHMRW_[A-Z_]*_MAX) +([0-9]+).*/\1 (\2)/p' "$INSTALLED/include/shmrw.h" |
+        sort >limits
+    [[ -s limits ]]
+    cat "$ROOT"/man/shmrw_*.3 | tr '\n' ' ' | grep -oE 'SHMRW_[A-Z_]*_MAX \([0-9]+\)' | sort -u |
+        diff limits -
+}
+
+# bats test_tags=once:sysv
+@test "manual: each error that a test expects of a call is among that call's errors" {
+    need_command nm
+    grep -rhE --include='*.c' 'EXPECT\(shmrw_' "$ROOT/tests" |
+        sed -nE 's/.*EXPECT\((shmrw_[a-z_]+)\(.*\), (E[A-Z]+)\);.*/\1 \2/p' | sort -u >expected
+    [[ -s expected ]]
+    for call in $(exported_functions); do
+        errors_of "$call" | sed "s/^/$call /"
+    done | sort -u >documented
+    grep -Ff <(exported_functions | sed 's/$/ /') expected | comm -23 - documented >missing
+    sed 's/^/not in the manual: /' missing
+    [[ ! -s missing ]]
 }
 
 # bats test_tags=once
@@ -82,4 +142,19 @@ all_appear_in() {
     while read -r name section; do
         ls "$MANPATH/man$section/$name.$section"
     done <references
+}
+
+# bats test_tags=once
+@test "README: it links to every page, and the files that the READMEs name exist" {
+    local readme path
+    (cd "$ROOT" && printf '%s\n' man/*) | diff - <(grep -oE '\(man/[^)]+' "$ROOT/README.md" | tr -d '(' | sort -u)
+    for readme in "$ROOT"/{.,lib,tests}/README.md; do
+        # A link, or a relative path in backquotes. It starts from that README or from the top.
+        # shellcheck disable=SC2016
+        grep -oE '\]\([^#)]+|`[.a-z][-a-z._]*/[-a-zA-Z._/]*`' "$readme" | tr -d ']`(' |
+            grep -vx lib/pkgconfig >paths
+        while read -r path; do
+            [[ -e ${readme%/*}/$path || -e $ROOT/$path ]] || { echo "$readme: no $path" && false; }
+        done <paths
+    done
 }
