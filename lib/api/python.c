@@ -22,6 +22,18 @@ struct shmrw_facts shmrw_facts_of(shmrw_t *lock)
                                 segment->identity.slots, segment->stripes};
 }
 
+bool shmrw_slots_are_scarce(shmrw_t *lock)
+{
+    const struct segment *segment = &handle_of(lock)->segment;
+    const unsigned half = segment->identity.slots / 2;
+    return segment_high_water(segment) > half && segment_count_owners(segment) > half;
+}
+
+bool shmrw_is_marked(shmrw_t *lock)
+{
+    return segment_queue(&handle_of(lock)->segment, queue_number_of(lock))->marked;
+}
+
 void shmrw_trim_slots(shmrw_t *lock, unsigned keep)
 {
     pool_trim(&handle_of(lock)->pool, keep);
@@ -73,9 +85,10 @@ int shmrw_call_join(struct shmrw_call *call, shmrw_t *lock, const struct shmrw_w
     call->queued = !error || error == EAGAIN;
     if (!call->queued)
         give_back_unless_holding(call);
-    if (error != EAGAIN || request_spin(&call->request, wish->timeout))
+    if (error != EAGAIN || request_spin(&call->request, wish->enters_later ? 0 : wish->timeout))
         return error == EAGAIN ? 0 : error;
     request_begin_waiting(&call->request, wish->timeout);
+    call->request.wait.has_slept = wish->timeout > 0; /* for the totals: a task's sleep is unseen */
     return EAGAIN;
 }
 
@@ -90,12 +103,16 @@ static void give_up(struct shmrw_call *call, int reason)
 
 int shmrw_call_wait(struct shmrw_call *call, int64_t pause)
 {
-    call->request.wait.pause = pause;
-    call->request.wait.pause_due = false;
+    struct wait *wait = &call->request.wait;
+    wait->pause = pause;
+    wait->pause_due = pause == SHMRW_NO_SLEEP;
+    wait->grace_cut_short = false;
     const int error = request_wait(&call->request);
-    if (error && error != EINTR)
+    if (error == EINTR || (error == ETIMEDOUT && wait->grace_cut_short))
+        return EAGAIN;
+    if (error)
         give_up(call, error);
-    return error == EINTR ? EAGAIN : error;
+    return error;
 }
 
 /* The wait may be giving the member back just now. Waking its next user then does no harm. */
@@ -124,11 +141,6 @@ int shmrw_call_enter(struct shmrw_call *call, uint64_t *version)
     const int result = request_enter(request->participant, request->want.goal);
     give_back_unless_holding(call);
     return result;
-}
-
-bool shmrw_call_is_marked(const struct shmrw_call *call)
-{
-    return call->member->participant.queue->marked;
 }
 
 void shmrw_call_set_mark(struct shmrw_call *call, bool marked)

@@ -10,9 +10,7 @@
 #ifndef SHMRW_PYTHON_H
 #define SHMRW_PYTHON_H
 
-#include "shmrw.h"
-
-#include <stdbool.h>
+#include "api/tools.h" /* for the clock, and to prune as the tool does */
 
 /* What is fixed when a lock or semaphore is created. */
 struct shmrw_facts {
@@ -23,6 +21,12 @@ struct shmrw_facts {
 };
 
 struct shmrw_facts shmrw_facts_of(shmrw_t *lock);
+
+/* Whether more than half of the slots have an owner, who may have died. It makes no system call. */
+bool shmrw_slots_are_scarce(shmrw_t *lock);
+
+/* Whether the lock or stripe has a dead writer's mark. Only a holder can rely on the answer. */
+bool shmrw_is_marked(shmrw_t *lock);
 
 /* Gives back the handle's idle slots, all but `keep`. */
 void shmrw_trim_slots(shmrw_t *lock, unsigned keep);
@@ -41,6 +45,7 @@ struct shmrw_wish {
     unsigned limit;   /* as in shmrw_rdlock_limit, or 0 */
     uint64_t version; /* for SHMRW_GOAL_CHANGE */
     int64_t timeout;
+    bool enters_later; /* so spinning would be of no use */
 };
 
 /*
@@ -58,8 +63,9 @@ struct shmrw_call *shmrw_call_new(void);
  * stripe. If the pool has to claim a slot, joining makes system calls and can give EUSERS.
  *
  * If `pause` is not 0, the wait returns after one sleep, which a signal handler also ends, of at
- * most that many nanoseconds.
+ * most that many nanoseconds. With SHMRW_NO_SLEEP it returns where it would have slept.
  */
+#define SHMRW_NO_SLEEP (-1)
 int shmrw_call_join(struct shmrw_call *call, shmrw_t *lock, const struct shmrw_wish *wish);
 int shmrw_call_wait(struct shmrw_call *call, int64_t pause);
 
@@ -75,8 +81,7 @@ void shmrw_call_give_up(struct shmrw_call *call);
  */
 int shmrw_call_enter(struct shmrw_call *call, uint64_t *version);
 
-/* For a call that holds. The last three need a write, and a store needs a value that fits. */
-bool shmrw_call_is_marked(const struct shmrw_call *call);
+/* For a call that holds a write. A store needs a value that fits. */
 void shmrw_call_set_mark(struct shmrw_call *call, bool marked);
 int shmrw_call_store(struct shmrw_call *call, const void *value, size_t size);
 void shmrw_call_downgrade(struct shmrw_call *call);

@@ -119,8 +119,9 @@ static int64_t end_of_sleep(const struct wait *wait, int64_t until)
 
 static bool pause_past_deadline(struct wait *wait, int64_t period, int64_t pause)
 {
-    return !(wait->in_parts && interrupt_pending(&wait->interrupt)) &&
-           grace_pause(&wait->grace, period, pause);
+    wait->grace_cut_short |=
+        wait->in_parts && (wait->pause < 0 || interrupt_take(&wait->interrupt));
+    return !wait->grace_cut_short && grace_pause(&wait->grace, period, pause);
 }
 
 /* Each total stands alone, so a kill in here loses part of this one wait and nothing else. */

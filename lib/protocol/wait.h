@@ -15,8 +15,9 @@ struct wait {
 
     /* For a caller that waits in parts. Its interrupts end a grace period too. */
     bool in_parts;
-    int64_t pause;  /* if not 0, a part gives EINTR after one sleep, of at most this long */
-    bool pause_due; /* whoever resumes the wait clears this */
+    int64_t pause;        /* if not 0, a part gives EINTR after one sleep, of at most this long */
+    bool pause_due;       /* whoever resumes the wait clears this */
+    bool grace_cut_short; /* by an interrupt or a negative `pause`: ETIMEDOUT is not yet final */
 };
 
 /* Whether a participant that has joined the queue may enter at once. It reads every slot. */

@@ -63,7 +63,7 @@ class Opening(Case):
         self.assertRaisesRegex(TypeError, "capacity", self.open, capacity=1e6)
         self.assertRaises(ValueError, self.open, create=False, exclusive=True)
         self.assertRaises(ValueError, shmrw.RWLock, self.name + "\0x")
-        self.assertRaises(TypeError, shmrw.RWLock, None)
+        self.assertRaises(TypeError, shmrw.RWLock, 1)
         self.assertRaises(FileNotFoundError, shmrw.status, self.name)
 
     def test_bad_arguments_take_nothing(self):
@@ -136,7 +136,10 @@ class Opening(Case):
         copy = pickle.loads(pickled)
         self.assertEqual((type(copy), copy.label), (Labelled, "mine"))
         shmrw.unlink(self.name, force=True)
-        self.assertRaises(FileNotFoundError, pickle.loads, pickled)
+        with self.assertErrno(errno.EIDRM):
+            pickle.loads(pickled).load()
+        del lock, copy
+        self.assertRaises(FileNotFoundError, pickle.loads(pickled).load)
 
 
 if __name__ == "__main__":

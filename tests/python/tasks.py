@@ -6,8 +6,7 @@ import gc
 import os
 import random
 
-import shmrw
-from support import Case, LockCase, in_loop, main, until, wait_until
+from support import LockCase, in_loop, main, until, wait_until
 
 
 async def enter(hold, entered=None, number=None):
@@ -21,30 +20,6 @@ async def start(coroutine):
     task = asyncio.create_task(coroutine)
     await asyncio.sleep(0)
     return task
-
-
-class Slots(Case):
-    @in_loop
-    async def test_as_many_as_the_slots_wait_and_enter_in_order(self):
-        lock, entered = self.open(slots=128), []
-        async with lock.write():
-            holds = [lock.write() if number % 3 else lock.read() for number in range(127)]
-            tasks = [asyncio.create_task(enter(hold, entered, n)) for n, hold in enumerate(holds)]
-            await asyncio.sleep(0)
-            self.assertEqual(len(self.queue()), 128)
-            with self.assertErrno(errno.EUSERS):
-                await asyncio.create_task(enter(lock.read()))
-        await asyncio.gather(*tasks)
-        self.assertEqual(entered, list(range(127)))
-        self.assertLessEqual(shmrw.status(self.name).slots_used, 2)
-
-    @in_loop
-    async def test_the_object_keeps_a_slot_after_it_was_refused_another(self):
-        lock = self.open(slots=1)
-        async with lock.read():
-            with self.assertErrno(errno.EUSERS):
-                await asyncio.create_task(enter(lock.read()))
-        self.assertEqual(shmrw.status(self.name).slots_used, 1)
 
 
 class Tasks(LockCase):

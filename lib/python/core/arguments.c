@@ -60,20 +60,15 @@ bool parse_timeout(PyObject *seconds, int64_t *timeout)
     return true;
 }
 
-bool parse_number(PyObject *object, const char *name, long long least, long long most,
-                  long long *number)
+bool parse_limit(PyObject *number, unsigned *limit)
 {
-    if (!PyIndex_Check(object)) {
-        PyErr_Format(PyExc_TypeError, "%s must be an integer, not %R", name, object);
-        return false;
-    }
-    int overflow = 0;
-    *number = PyLong_AsLongLongAndOverflow(object, &overflow);
-    if (PyErr_Occurred())
-        return false;
-    if (!overflow && *number >= least && *number <= most)
+    *limit = 0;
+    if (!number || number == Py_None)
         return true;
-    PyErr_Format(PyExc_ValueError, "%s must be from %lld to %lld, not %R", name, least, most,
-                 object);
-    return false;
+    const Py_ssize_t value = PyNumber_AsSsize_t(number, NULL);
+    if (value >= 1 && value <= INT_MAX)
+        *limit = (unsigned)value;
+    else if (!PyErr_Occurred())
+        PyErr_Format(PyExc_ValueError, "limit must be from 1 to %d, not %R", INT_MAX, number);
+    return *limit;
 }

@@ -20,8 +20,7 @@ bool parse_arguments(const struct signature *signature, PyObject *const *args, P
 /* Converts seconds to nanoseconds. NULL and None are SHMRW_FOREVER. */
 bool parse_timeout(PyObject *seconds, int64_t *timeout);
 
-/* Converts an integer that must lie between `least` and `most`. */
-bool parse_number(PyObject *object, const char *name, long long least, long long most,
-                  long long *number);
+/* NULL and None are 0, for no limit. */
+bool parse_limit(PyObject *number, unsigned *limit);
 
 #endif

@@ -5,20 +5,19 @@ struct awaitable {
     PyObject *subject; /* NULL once it has ended */
     struct named *object;
     struct request request;
-    request_finisher *finish;
-    struct place *place; /* while it waits */
-    PyObject *future;    /* the iterator of the future that the waiting thread completes */
-    bool running;        /* in `advance`, which calls Python code */
-    bool has_waiter;     /* a thread has called `_wait` for this place */
+    request_finisher *finish; /* NULL in the core's `done` */
+    struct place *place;      /* while it waits */
+    PyObject *future;         /* the iterator of the future that _waiter.py completes */
+    bool running;             /* in `advance`, which calls Python code */
 };
-
-static PyTypeObject *awaitable_type;
-static PyObject *done;
 
 PyObject *awaitable_new(PyObject *subject, struct named *object, const struct request *request,
                         request_finisher *finish)
 {
-    struct awaitable *self = (struct awaitable *)PyType_GenericAlloc(awaitable_type, 0);
+    if (!object->core)
+        return raise_error(NULL, EBADF, NULL);
+    struct awaitable *self =
+        (struct awaitable *)PyType_GenericAlloc(object->core->awaitable_type, 0);
     if (!self)
         return NULL;
     self->subject = Py_NewRef(subject);
@@ -28,17 +27,12 @@ PyObject *awaitable_new(PyObject *subject, struct named *object, const struct re
     return &self->head;
 }
 
-PyObject *awaitable_done(void)
-{
-    return Py_NewRef(done);
-}
-
 static void leave_queue(struct awaitable *self)
 {
     struct place *place = self->place;
     self->place = NULL;
     if (place)
-        request_abandon(place);
+        place_abandon(place);
 }
 
 static int awaitable_clear(PyObject *object)
@@ -66,14 +60,23 @@ static void awaitable_dealloc(PyObject *self)
     free_instance(self);
 }
 
-static bool start_waiter(struct awaitable *self)
+/* Requests with the same key get their turns in the order in which they asked. */
+static bool start_waiting(struct awaitable *self)
 {
+    const struct place *place = self->place;
+    const struct request *request = &place->request;
+    const void *root = place->holds ? (const void *)place : place->opening;
+    const double timeout = place->deadline == INT64_MAX
+                               ? Py_HUGE_VAL
+                               : (double)(place->deadline - clock_now()) / SECOND;
     Py_CLEAR(self->future);
-    self->has_waiter = false;
     PyObject *module = PyImport_ImportModule("shmrw._waiter");
     if (!module)
         return false;
-    PyObject *future = PyObject_CallMethod(module, "start", "O", &self->head);
+    PyObject *future = PyObject_CallMethod(
+        module, "start", "O(KIIii)d", self, (unsigned long long)(uintptr_t)root, request->stripe,
+        request->wish.limit, request->wish.goal == SHMRW_GOAL_CHANGE, place->owner_holds > 0,
+        timeout);
     Py_DECREF(module);
     if (!future)
         return false;
@@ -88,15 +91,14 @@ static PyObject *await_turn(struct awaitable *self)
 {
     for (;;) {
         if (!self->place) {
-            self->place = request_join(self->object, &self->request, false);
-            if (!self->place || !request_must_wait(self->place) || !start_waiter(self))
+            self->place = place_join(self->object, &self->request, false);
+            if (!self->place || self->place->outcome != EAGAIN || !start_waiting(self))
                 return NULL;
         }
         PyObject *yielded = PyIter_Next(self->future);
         if (yielded || PyErr_Occurred())
             return yielded;
-        if (!place_inherited(self->place) && !place_has_waiter(self->place) &&
-            !request_must_wait(self->place))
+        if (!place_inherited(self->place) && admission_wait(self->place, SHMRW_NO_SLEEP))
             return NULL;
         leave_queue(self); /* this is the child of a fork, or the future was completed by hand */
     }
@@ -109,9 +111,7 @@ static PyObject *advance(struct awaitable *self)
         return yielded;
     struct place *place = self->place;
     self->place = NULL;
-    if (!request_enter(self->object, &self->request, place))
-        return NULL;
-    PyObject *result = self->finish(self->subject, place);
+    PyObject *result = place_enter(self->object, place) ? self->finish(self->subject, place) : NULL;
     if (result) {
         PyErr_SetObject(PyExc_StopIteration, result);
         Py_DECREF(result);
@@ -129,7 +129,7 @@ static bool check_not_running(const struct awaitable *self)
 static PyObject *awaitable_next(PyObject *object)
 {
     struct awaitable *self = (struct awaitable *)object;
-    if (object == done) {
+    if (!self->finish) {
         PyErr_SetNone(PyExc_StopIteration);
         return NULL;
     }
@@ -179,15 +179,19 @@ static PyObject *awaitable_throw(PyObject *self, PyObject *args)
     return NULL;
 }
 
-/* The task may have been cancelled before this thread got to run. */
+/* The task may be cancelled at any time, and its place is then gone. */
 static PyObject *awaitable_wait(PyObject *object, PyObject *Py_UNUSED(nothing))
 {
-    struct awaitable *self = (struct awaitable *)object;
-    if (self->place && !self->has_waiter && request_must_wait(self->place)) {
-        self->has_waiter = true;
-        request_wait(self->place, false);
-    }
+    const struct awaitable *self = (struct awaitable *)object;
+    while (self->place && !admission_wait(self->place, 0))
+        continue;
     return Py_NewRef(Py_None);
+}
+
+static PyObject *awaitable_ready(PyObject *object, PyObject *Py_UNUSED(nothing))
+{
+    const struct awaitable *self = (struct awaitable *)object;
+    return PyBool_FromLong(!self->place || admission_wait(self->place, SHMRW_NO_SLEEP));
 }
 
 static PyMethodDef methods[] = {
@@ -195,6 +199,7 @@ static PyMethodDef methods[] = {
     {"throw", awaitable_throw, METH_VARARGS, "Leave the queue, and raise the exception."},
     {"close", awaitable_close, METH_NOARGS, "Leave the queue."},
     {"_wait", awaitable_wait, METH_NOARGS, "Block until the task can go on."},
+    {"_ready", awaitable_ready, METH_NOARGS, "Return whether the task can go on."},
     {NULL, NULL, 0, NULL},
 };
 
@@ -209,11 +214,11 @@ static PyType_Slot slots[] = {
     {0, NULL},
 };
 
-bool awaitable_init(PyObject *module)
+bool awaitable_init(struct core *core)
 {
     static PyType_Spec spec = {"shmrw._core.Request", sizeof(struct awaitable), 0,
                                PRIVATE_TYPE | Py_TPFLAGS_HAVE_GC, slots};
-    awaitable_type = add_type(module, &spec, NULL);
-    done = awaitable_type ? PyType_GenericAlloc(awaitable_type, 0) : NULL;
-    return done != NULL;
+    core->awaitable_type = add_type(core, &spec, NULL);
+    core->done = core->awaitable_type ? PyType_GenericAlloc(core->awaitable_type, 0) : NULL;
+    return core->done != NULL;
 }

@@ -1,23 +1,18 @@
 /*
- * A request that a task awaits. It joins the queue and enters on the loop's thread, and a thread of
- * its own does any waiting in between. It is written in C so that no KeyboardInterrupt can come
- * between entering and the start of the block.
+ * A request that a task awaits. It joins the queue and enters on the loop's thread, and
+ * shmrw/_waiter.py sees to any waiting in between. It is written in C so that no KeyboardInterrupt
+ * can come between entering and the start of the block.
  */
 #ifndef SHMRW_PYTHON_AWAITABLE_H
 #define SHMRW_PYTHON_AWAITABLE_H
 
-#include "request.h"
+#include "place.h"
 
 /* Takes over a place that has entered, and returns the request's result, or NULL. */
 typedef PyObject *request_finisher(PyObject *subject, struct place *place);
 
-bool awaitable_init(PyObject *module);
-
 /* `subject` is passed to `finish`, and has to keep `object` alive. */
 PyObject *awaitable_new(PyObject *subject, struct named *object, const struct request *request,
                         request_finisher *finish);
-
-/* Returns an awaitable that gives None at once. */
-PyObject *awaitable_done(void);
 
 #endif

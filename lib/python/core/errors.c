@@ -1,15 +1,16 @@
-#include "errors.h"
+/* The library's error numbers, as exceptions. */
+#include "core.h"
 
-static PyObject *owner_died;
+#include <string.h>
 
-bool errors_init(PyObject *module)
+bool errors_init(struct core *core)
 {
-    owner_died = PyErr_NewExceptionWithDoc(
+    core->owner_died = PyErr_NewExceptionWithDoc(
         "shmrw.OwnerDied",
         "A writer died holding the lock, so the data may be half-written.\n\n"
         "Nothing is held. RWLock.repair() or RWLock.store() clears the mark.",
         PyExc_OSError, NULL);
-    return owner_died && PyModule_AddObjectRef(module, "OwnerDied", owner_died) == 0;
+    return PyModule_AddObjectRef(core->module, "OwnerDied", core->owner_died) == 0;
 }
 
 /* strerror speaks of sockets, files and users where the library means something else. */
@@ -21,7 +22,7 @@ static const char *explain(int error)
     case EBUSY:
         return "Open in some process, or being removed";
     case EDEADLK:
-        return "Would deadlock with a hold or wait of this thread or task";
+        return "Would deadlock with a hold or wait of this thread, or of other work that it runs";
     case EEXIST:
         return "A lock or semaphore has this name already";
     case EIDRM:
@@ -41,7 +42,7 @@ static const char *explain(int error)
     case EPROTOTYPE:
         return "A semaphore where a lock was expected, or the reverse";
     case ERANGE:
-        return "The existing lock has less capacity or a shorter value than was asked for";
+        return "The existing lock is smaller than was asked for, or has another number of stripes";
     case ETIMEDOUT:
         return "Timed out";
     case EUSERS:
@@ -51,11 +52,16 @@ static const char *explain(int error)
     }
 }
 
-PyObject *raise_error(int error, PyObject *name)
+PyObject *raise_error(const struct core *core, int error, PyObject *name)
+{
+    return raise_error_as(core, error, explain(error), name);
+}
+
+PyObject *raise_error_as(const struct core *core, int error, const char *words, PyObject *name)
 {
     PyObject *exception = PyObject_CallFunction(
-        error == EOWNERDEAD ? owner_died : PyExc_OSError, "iNO", error,
-        PyUnicode_DecodeLocale(explain(error), "surrogateescape"), name ? name : Py_None);
+        error == EOWNERDEAD ? core->owner_died : PyExc_OSError, "iNO", error,
+        PyUnicode_DecodeLocale(words, "surrogateescape"), name ? name : Py_None);
     if (exception) {
         PyErr_SetObject((PyObject *)Py_TYPE(exception), exception);
         Py_DECREF(exception);

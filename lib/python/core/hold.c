@@ -17,11 +17,12 @@ enum ending {
     BROKEN_OFF,     /* at any point at all, as by a death */
 };
 
-static PyTypeObject *hold_type;
-
 PyObject *hold_new(PyObject *lock, const struct request *request)
 {
-    struct hold *self = PyObject_GC_New(struct hold, hold_type);
+    const struct core *core = ((struct named *)lock)->core;
+    if (!core)
+        return raise_error(NULL, EBADF, NULL);
+    struct hold *self = PyObject_GC_New(struct hold, core->hold_type);
     if (!self)
         return NULL;
     *self = (struct hold){self->head, (struct named *)Py_NewRef(lock), *request, NULL, NULL};
@@ -40,22 +41,42 @@ static bool check_unused(const struct hold *self)
 static PyObject *begin_block(PyObject *object, struct place *place)
 {
     struct hold *self = (struct hold *)object;
-    const bool writes = self->request.split.goal == SHMRW_SPLIT_WRITE;
     struct view *view = NULL;
-    PyObject *memory = view_open(&view, place->pool, writes);
+    PyObject *memory = view_open(&view, place);
     if (memory && self->place) { /* another thread or task has entered it meanwhile */
         Py_CLEAR(memory);
         view_close(view);
         check_unused(self);
     }
     if (!memory) {
-        request_release(place, false);
+        place_release(place, false);
         return NULL;
     }
-    if (writes)
-        place->write_view = view;
+    if (place->holds == 1)
+        place->block = self;
     self->place = place;
     self->view = view;
+    return memory;
+}
+
+void hold_void_view(const struct hold *hold)
+{
+    view_void(hold->view);
+}
+
+PyObject *hold_renew_view(struct hold *hold)
+{
+    Py_INCREF(&hold->head);
+    view_void(hold->view);
+    struct view *view = NULL;
+    PyObject *memory = hold->place ? view_open(&view, hold->place)
+                                   : raise_error(hold->lock->core, EPERM, hold->lock->name);
+    if (memory) { /* another thread may have ended the block meanwhile */
+        struct view *unused = hold->place ? hold->view : view;
+        hold->view = hold->place ? view : NULL;
+        view_close(unused);
+    }
+    Py_DECREF(&hold->head);
     return memory;
 }
 
@@ -65,15 +86,14 @@ static void end_block(struct hold *self, enum ending ending, bool may_pause)
     struct view *view = self->view;
     self->place = NULL;
     self->view = NULL;
-    place->write_view = NULL;
+    if (place->block == self)
+        place->block = NULL;
     view_close(view);
-    if (self->request.split.goal == SHMRW_SPLIT_WRITE && !place_inherited(place)) {
-        if (ending == BROKEN_OFF)
-            shmrw_split_mark(place->split);
-        else if (ending == ENDED_NORMALLY && self->request.ignores_mark)
-            shmrw_consistent(shmrw_split_handle(place->split));
-    }
-    request_release(place, may_pause);
+    const bool repaired = ending == ENDED_NORMALLY && self->request.ignores_mark;
+    const bool spoiled = ending == BROKEN_OFF && !(place->opening->flags & SHMRW_NOMARK);
+    if (place_writes(place) && !place_inherited(place) && (repaired || spoiled))
+        shmrw_call_set_mark(place->call, !repaired);
+    place_release(place, may_pause);
 }
 
 static enum ending ending_by(PyObject *exception_type)
@@ -103,7 +123,7 @@ static bool leave(struct hold *self, PyObject *const *args, Py_ssize_t count, bo
 static PyObject *hold_enter(PyObject *object, PyObject *Py_UNUSED(nothing))
 {
     const struct hold *self = (struct hold *)object;
-    struct place *place = check_unused(self) ? request_acquire(self->lock, &self->request) : NULL;
+    struct place *place = check_unused(self) ? place_acquire(self->lock, &self->request) : NULL;
     return place ? begin_block(object, place) : NULL;
 }
 
@@ -121,9 +141,16 @@ static PyObject *hold_aenter(PyObject *object, PyObject *Py_UNUSED(nothing))
 
 /* This releases in the call itself, since a KeyboardInterrupt may keep the result from its await.
  */
-static PyObject *hold_aexit(PyObject *self, PyObject *const *args, Py_ssize_t count)
+static PyObject *hold_aexit(PyObject *object, PyObject *const *args, Py_ssize_t count)
 {
-    return leave((struct hold *)self, args, count, false) ? awaitable_done() : NULL;
+    struct hold *self = (struct hold *)object;
+    return leave(self, args, count, false) ? Py_NewRef(self->lock->core->done) : NULL;
+}
+
+static PyObject *hold_on(PyObject *self, PyObject *stripe)
+{
+    ((struct hold *)self)->request.stripe = (unsigned)PyLong_AsUnsignedLongMask(stripe);
+    return PyErr_Occurred() ? NULL : Py_NewRef(self);
 }
 
 /*
@@ -142,8 +169,7 @@ static void hold_dealloc(PyObject *object)
         PyErr_Restore(exception[0], exception[1], exception[2]);
     }
     Py_DECREF(&self->lock->head);
-    PyObject_GC_Del(object);
-    Py_DECREF((PyObject *)hold_type);
+    free_instance(object);
 }
 
 static int hold_traverse(PyObject *self, visitproc visit, void *arg)
@@ -158,6 +184,7 @@ static PyMethodDef methods[] = {
     {"__exit__", AS_METHOD(hold_exit), METH_FASTCALL, "Void the view, and release the lock."},
     {"__aenter__", hold_aenter, METH_NOARGS, "The same as __enter__, while the loop runs on."},
     {"__aexit__", AS_METHOD(hold_aexit), METH_FASTCALL, "The same as __exit__."},
+    {"_on", hold_on, METH_O, "Aim a new hold at a stripe, counted from 1, and return it."},
     {NULL, NULL, 0, NULL},
 };
 
@@ -171,10 +198,10 @@ static PyType_Slot slots[] = {
     {0, NULL},
 };
 
-bool hold_init(PyObject *module)
+bool hold_init(struct core *core)
 {
     static PyType_Spec spec = {"shmrw.Hold", sizeof(struct hold), 0,
                                PRIVATE_TYPE | Py_TPFLAGS_HAVE_GC, slots};
-    hold_type = add_type(module, &spec, NULL);
-    return hold_type != NULL;
+    core->hold_type = add_type(core, &spec, NULL);
+    return core->hold_type != NULL;
 }

@@ -5,10 +5,14 @@
 #ifndef SHMRW_PYTHON_HOLD_H
 #define SHMRW_PYTHON_HOLD_H
 
-#include "request.h"
-
-bool hold_init(PyObject *module);
+#include "place.h"
 
 PyObject *hold_new(PyObject *lock, const struct request *request);
+
+/* Voids the view of a block that has been upgraded or downgraded, and returns a new one or NULL. */
+PyObject *hold_renew_view(struct hold *hold);
+
+/* Call after a store that has changed the value's length. */
+void hold_void_view(const struct hold *hold);
 
 #endif

@@ -1,106 +1,112 @@
-#include "named.h"
-
-#include "arguments.h"
-#include "errors.h"
+/* The base type of the lock and the semaphore: opening, sharing and closing. */
+#include "place.h"
 #include "view.h"
 
-enum argument { NAME, FLAGS, SLOTS, MODE, GROUP, AMOUNT, CAPACITY, ARGUMENTS };
+/* The flags that make one handle on a lock behave otherwise than another. */
+#define KEPT_FLAGS (SHMRW_NOYIELD | SHMRW_NOMARK)
 
-static bool parse_options(PyObject *const given[ARGUMENTS], struct shmrw_split_target *target)
+static void attach(struct named *self, struct opening *opening)
 {
-    long long n[ARGUMENTS] = {0};
-    if (!parse_number(given[FLAGS], "flags", 0, INT_MAX, &n[FLAGS]) ||
-        !parse_number(given[SLOTS], "slots", 1, SHMRW_SLOTS_MAX, &n[SLOTS]) ||
-        !parse_number(given[MODE], "mode", INT_MIN, INT_MAX, &n[MODE]) ||
-        !parse_number(given[GROUP], "group", 0, UINT32_MAX - 1, &n[GROUP]))
-        return false;
-    if ((n[MODE] & ~0177) != 0600) {
-        PyErr_SetString(PyExc_ValueError, "mode must be from 0o600 to 0o777");
-        return false;
-    }
-    target->flags = (int)n[FLAGS];
-    target->options = (struct shmrw_options){
-        .slots = (unsigned)n[SLOTS], .mode = (mode_t)n[MODE], .group = (gid_t)n[GROUP]};
-
-    if (target->semaphore) {
-        if (!parse_number(given[AMOUNT], "value", 0, SHMRW_SEM_VALUE_MAX, &n[AMOUNT]))
-            return false;
-        target->value = (unsigned)n[AMOUNT];
-        return true;
-    }
-    if (!parse_number(given[CAPACITY], "capacity", 0, PY_SSIZE_T_MAX, &n[CAPACITY]) ||
-        !parse_number(given[AMOUNT], "size", 0, n[CAPACITY] ? n[CAPACITY] : PY_SSIZE_T_MAX,
-                      &n[AMOUNT]))
-        return false;
-    target->options.data_size = (size_t)n[AMOUNT];
-    target->options.data_capacity = (size_t)n[CAPACITY];
-    return true;
+    if (self->opening || self->closed) /* by another thread, while this one was opening a copy */
+        return;
+    self->opening = (struct opening *)Py_NewRef(&opening->head);
+    opening->users++;
 }
 
-static bool open_pool(struct named *self, PyObject *name, const struct shmrw_split_target *target)
+static bool set_name(struct named *self, struct core *core, PyObject *name)
 {
-    struct pool *pool = NULL;
-    PyThreadState *thread = PyEval_SaveThread();
-    const int error = pool_open(&pool, target);
-    PyEval_RestoreThread(thread);
-    if (error) {
-        raise_error(error, name);
-        return false;
-    }
     if (self->name) {
-        pool_close(pool);
-        pool_dereference(pool);
         PyErr_Format(PyExc_RuntimeError, "this object has already opened %R", self->name);
         return false;
     }
+    self->core = core;
     self->name = Py_NewRef(name);
-    self->pool = pool;
     return true;
 }
 
-int named_open(PyObject *object, PyObject *args, bool semaphore)
+/* The package has checked the ranges. `units` is -1 for a lock. */
+static PyObject *core_open(PyObject *module, PyObject *args)
 {
-    PyObject *given[ARGUMENTS] = {NULL};
-    const Py_ssize_t count = semaphore ? CAPACITY : ARGUMENTS;
-    struct shmrw_split_target target = {.semaphore = semaphore};
-    PyObject *encoded = NULL;
-    if (!PyArg_UnpackTuple(args, "__init__", count, count, &given[NAME], &given[FLAGS],
-                           &given[SLOTS], &given[MODE], &given[GROUP], &given[AMOUNT],
-                           &given[CAPACITY]) ||
-        !parse_options(given, &target) || !PyUnicode_FSConverter(given[NAME], &encoded))
-        return -1;
-    view_collect();
-    target.name = PyBytes_AsString(encoded);
-    PyObject *name = PyUnicode_DecodeFSDefault(target.name);
-    const bool opened = name && open_pool((struct named *)object, name, &target);
-    Py_XDECREF(name);
-    Py_DECREF(encoded);
-    return opened ? 0 : -1;
+    struct core *core = PyModule_GetState(module);
+    struct named *self = NULL;
+    PyObject *name = NULL;
+    const char *bytes = NULL;
+    int flags = 0;
+    int units = 0;
+    struct shmrw_options options = {0};
+    if (!PyArg_ParseTuple(args, "O!OyiIIIinnI", core->named_type, &self, &name, &bytes, &flags,
+                          &options.slots, &options.mode, &options.group, &units, &options.data_size,
+                          &options.data_capacity, &options.stripes))
+        return NULL;
+    view_collect(core);
+    if (flags & SHMRW_ANONYMOUS)
+        bytes = NULL;
+    shmrw_t *lock = NULL;
+    shmrw_sem_t *sem = NULL;
+    PyThreadState *thread = PyEval_SaveThread();
+    const int error =
+        units < 0 ? shmrw_open(&lock, bytes, flags | SHMRW_THREADS, &options)
+                  : shmrw_sem_open(&sem, bytes, flags | SHMRW_THREADS, (unsigned)units, &options);
+    PyEval_RestoreThread(thread);
+    if (error)
+        return raise_error(core, error, name);
+    struct opening *opening = opening_new(core, sem ? (shmrw_t *)sem : lock, flags & KEPT_FLAGS);
+    if (!opening)
+        return NULL;
+    PyObject *id = NULL;
+    if (self->is_copy || set_name(self, core, name)) {
+        attach(self, opening);
+        id = PyLong_FromUnsignedLongLong(opening->facts.id);
+    }
+    Py_DECREF(&opening->head);
+    return id;
 }
 
-static void close_pool(struct named *self)
+static PyObject *core_share(PyObject *module, PyObject *args)
 {
-    struct pool *pool = self->pool;
-    self->pool = NULL;
-    if (pool) {
-        pool_close(pool);
-        pool_dereference(pool);
+    struct core *core = PyModule_GetState(module);
+    struct named *self = NULL;
+    PyObject *name = NULL;
+    int flags = 0;
+    unsigned long long id = 0;
+    if (!PyArg_ParseTuple(args, "O!UiK", core->named_type, &self, &name, &flags, &id) ||
+        (!self->is_copy && !set_name(self, core, name)))
+        return NULL;
+    self->is_copy = true;
+    for (const struct link *link = openings.last; link && !self->opening; link = link->previous) {
+        struct opening *each = link->item;
+        if (each->facts.id == id && each->flags == flags && each->core == core)
+            attach(self, each);
     }
-    view_collect();
+    return PyBool_FromLong(self->opening != NULL);
+}
+
+/* Returns whether it ended any waits. */
+static bool detach(struct named *self)
+{
+    struct opening *opening = self->opening;
+    self->closed = self->name != NULL;
+    self->opening = NULL;
+    if (!opening)
+        return false;
+    const bool ended = place_end_waits(opening, self);
+    opening->users--;
+    opening_trim(opening);
+    Py_DECREF(&opening->head);
+    view_collect(self->core);
+    return ended;
 }
 
 static PyObject *named_close(PyObject *self, PyObject *Py_UNUSED(nothing))
 {
-    close_pool((struct named *)self);
-    return Py_NewRef(Py_None);
+    return PyBool_FromLong(detach((struct named *)self));
 }
 
-void named_dealloc(PyObject *object)
+void named_dealloc(PyObject *self)
 {
-    struct named *self = (struct named *)object;
-    close_pool(self);
-    Py_XDECREF(self->name);
-    free_instance(object);
+    detach((struct named *)self);
+    Py_XDECREF(((struct named *)self)->name);
+    free_instance(self);
 }
 
 static PyObject *named_name(PyObject *object, void *Py_UNUSED(closure))
@@ -109,22 +115,26 @@ static PyObject *named_name(PyObject *object, void *Py_UNUSED(closure))
     return name ? Py_NewRef(name) : PyUnicode_FromString("");
 }
 
-static PyObject *named_closed(PyObject *self, void *Py_UNUSED(closure))
+static PyObject *named_closed(PyObject *object, void *Py_UNUSED(closure))
 {
-    return PyBool_FromLong(!((struct named *)self)->pool);
+    const struct named *self = (struct named *)object;
+    return PyBool_FromLong(self->closed || !self->name);
 }
 
+static PyMethodDef functions[] = {
+    {"open", core_open, METH_VARARGS, "Open an object's lock or semaphore, and return its id."},
+    {"share", core_share, METH_VARARGS,
+     "Make an object a copy, and return whether this process has the lock with that id open."},
+    {NULL, NULL, 0, NULL},
+};
+
 static PyMethodDef methods[] = {
-    {"close", named_close, METH_NOARGS,
-     "close($self, /)\n--\n\n"
-     "Give up this object's slots. The lock or semaphore itself stays.\n\n"
-     "Waits in progress and later calls raise OSError with errno EBADF.\n"
-     "A block that has been entered keeps its hold until it ends."},
+    {"_close", named_close, METH_NOARGS, "Close it, and return whether that ended any waits."},
     {NULL, NULL, 0, NULL},
 };
 
 static PyGetSetDef attributes[] = {
-    {"name", named_name, NULL, "The name that was opened.", NULL},
+    {"name", named_name, NULL, "The name that was opened, or None.", NULL},
     {"closed", named_closed, NULL, "Whether close() has been called.", NULL},
     {NULL, NULL, NULL, NULL, NULL},
 };
@@ -136,9 +146,10 @@ static PyType_Slot slots[] = {
     {0, NULL},
 };
 
-PyTypeObject *named_init(PyObject *module)
+bool named_init(struct core *core)
 {
     static PyType_Spec spec = {"shmrw._core.Named", sizeof(struct named), 0,
                                PRIVATE_TYPE | Py_TPFLAGS_BASETYPE, slots};
-    return add_type(module, &spec, NULL);
+    core->named_type = add_type(core, &spec, NULL);
+    return core->named_type && PyModule_AddFunctions(core->module, functions) == 0;
 }

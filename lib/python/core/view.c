@@ -15,24 +15,16 @@
 
 struct view {
     PyObject head;
-    struct pool *pool;
+    struct opening *opening;
     bool writable;
+    bool empty;       /* as a stripe has no value */
     bool exported;    /* it serves one memoryview, so that view.obj cannot make another */
     PyObject *memory; /* that memoryview, until it is void */
-    PyObject *buffer; /* the managed buffer, while the view is on `lingering` */
-    struct view *next;
-    struct view *previous;
+    PyObject *buffer; /* the managed buffer, while the view lingers */
+    struct link link; /* in the core's `usable_views` or `lingering_views` */
 };
 
-static PyTypeObject *view_type;
-static PyObject *release_method;     /* memoryview.release */
-static traverseproc traverse_memory; /* NULL if there are no managed buffers */
-
-static struct view *usable; /* the views that are not void, linked both ways */
-static struct view
-    *lingering; /* void views that may have borrowers; the list counts as a reference */
-static size_t lingering_count;
-static size_t next_collection;
+static bool has_managed_buffers;
 
 static int view_getbuffer(PyObject *object, Py_buffer *buffer, int flags)
 {
@@ -44,110 +36,86 @@ static int view_getbuffer(PyObject *object, Py_buffer *buffer, int flags)
     }
     self->exported = true;
     size_t size = 0;
-    void *bytes = shmrw_data(self->pool->mapping, &size);
-    return PyBuffer_FillInfo(buffer, object, bytes, (Py_ssize_t)size, !self->writable, flags);
+    void *bytes = shmrw_data(self->opening->handle, &size);
+    return PyBuffer_FillInfo(buffer, object, bytes, self->empty ? 0 : (Py_ssize_t)size,
+                             !self->writable, flags);
 }
 
 static void view_dealloc(PyObject *self)
 {
-    pool_dereference(((struct view *)self)->pool);
-    PyObject_Free(self);
-    Py_DECREF((PyObject *)view_type);
+    Py_DECREF(&((struct view *)self)->opening->head);
+    free_instance(self);
 }
 
-PyObject *view_open(struct view **opened, struct pool *pool, bool writable)
+PyObject *view_open(struct view **opened, const struct place *place)
 {
-    struct view *view = PyObject_New(struct view, view_type);
+    struct opening *opening = place->opening;
+    struct view *view = PyObject_New(struct view, opening->core->view_type);
     if (!view)
         return NULL;
-    *view = (struct view){.head = view->head, .pool = pool_reference(pool), .writable = writable};
+    Py_INCREF(&opening->head);
+    *view = (struct view){.head = view->head,
+                          .opening = opening,
+                          .writable = place_writes(place),
+                          .empty = place->request.stripe};
     view->memory = PyMemoryView_FromObject(&view->head);
     if (!view->memory) {
         Py_DECREF(&view->head);
         return NULL;
     }
-    view->next = usable;
-    if (usable)
-        usable->previous = view;
-    usable = view;
+    list_append(&opening->core->usable_views, &view->link, view);
     *opened = view;
     return Py_NewRef(view->memory);
 }
 
-static int note_referent(PyObject *referent, void *found)
+static bool release(const struct core *core, PyObject *memory)
 {
-    *(PyObject **)found = referent;
-    return 0;
-}
-
-/* Returns a borrowed reference, or NULL. */
-static PyObject *managed_buffer(PyObject *memory)
-{
-    PyObject *buffer = NULL;
-    if (traverse_memory)
-        traverse_memory(memory, note_referent, &buffer);
-    return buffer;
-}
-
-static bool release(PyObject *memory)
-{
-    PyObject *result = PyObject_CallFunctionObjArgs(release_method, memory, NULL);
-    if (!result) {
+    PyObject *result = PyObject_CallFunctionObjArgs(core->release_method, memory, NULL);
+    if (!result)
         PyErr_Clear();
-        return false;
-    }
-    Py_DECREF(result);
-    return true;
+    Py_XDECREF(result);
+    return result != NULL;
 }
 
-/* No code runs: these managed buffers refer to nothing any more, and a view only to its pool. */
-void view_collect(void)
+/* No code runs: these managed buffers refer to nothing any more, and a view only to its opening. */
+void view_collect(struct core *core)
 {
-    for (struct view **link = &lingering; *link;) {
-        struct view *view = *link;
-        if (Py_REFCNT(view->buffer) > 1) {
-            link = &view->next;
+    for (struct link *link = core->lingering_views.first; link;) {
+        struct view *view = link->item;
+        link = link->next;
+        if (Py_REFCNT(view->buffer) > 1)
             continue;
-        }
-        *link = view->next;
-        lingering_count--;
+        list_remove(&view->link);
         Py_DECREF(view->buffer);
         Py_DECREF(&view->head);
     }
-    next_collection = 2 * lingering_count + 1;
+    core->next_collection = 2 * core->lingering_views.count + 1;
 }
 
-static void release_for_all(struct view *view, PyObject *buffer)
+static void release_for_all(struct core *core, struct view *view, PyObject *buffer)
 {
-    if (lingering_count >= next_collection)
-        view_collect();
-    Py_INCREF(&view->head);
+    if (core->lingering_views.count >= core->next_collection)
+        view_collect(core);
     view->buffer = Py_NewRef(buffer);
-    view->next = lingering;
-    lingering = view;
-    lingering_count++;
+    list_append(&core->lingering_views, &view->link, Py_NewRef(&view->head));
     FROM_SLOT(inquiry, PyType_GetSlot(Py_TYPE(buffer), Py_tp_clear))(buffer);
 }
 
 void view_void(struct view *view)
 {
+    struct core *core = view->opening->core;
     PyObject *memory = view->memory;
     if (!memory)
         return;
     view->memory = NULL;
-    if (view->next)
-        view->next->previous = view->previous;
-    if (view->previous)
-        view->previous->next = view->next;
-    else
-        usable = view->next;
+    list_remove(&view->link);
 
     Py_INCREF(&view->head);
-    PyObject *buffer = managed_buffer(memory);
+    PyObject *buffer = has_managed_buffers ? first_referent(memory) : NULL;
     if (!buffer)
-        release(memory);
-    else if (Py_REFCNT(buffer) > 1 || (Py_REFCNT(memory) > 1 && !release(memory)))
-        release_for_all(view, buffer);
+        release(core, memory);
+    else if (Py_REFCNT(buffer) > 1 || (Py_REFCNT(memory) > 1 && !release(core, memory)))
+        release_for_all(core, view, buffer);
     Py_DECREF(memory);
     Py_DECREF(&view->head);
 }
@@ -158,10 +126,11 @@ void view_close(struct view *view)
     Py_DECREF(&view->head);
 }
 
-static PyObject *void_views(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(nothing))
+static PyObject *void_views(PyObject *module, PyObject *Py_UNUSED(nothing))
 {
-    while (usable)
-        view_void(usable);
+    const struct core *core = PyModule_GetState(module);
+    while (core->usable_views.first)
+        view_void(core->usable_views.first->item);
     return Py_NewRef(Py_None);
 }
 
@@ -172,12 +141,10 @@ static bool find_managed_buffers(void)
     PyObject *sample = PyMemoryView_FromMemory(&byte, 1, PyBUF_READ);
     if (!sample)
         return false;
-    traverse_memory = FROM_SLOT(traverseproc, PyType_GetSlot(&PyMemoryView_Type, Py_tp_traverse));
-    PyObject *buffer = managed_buffer(sample);
+    PyObject *buffer = first_referent(sample);
     PyObject *name = buffer ? PyType_GetName(Py_TYPE(buffer)) : NULL;
-    if (!name || PyUnicode_CompareWithASCIIString(name, "managedbuffer") != 0 ||
-        !PyType_GetSlot(Py_TYPE(buffer), Py_tp_clear))
-        traverse_memory = NULL;
+    has_managed_buffers = name && PyUnicode_CompareWithASCIIString(name, "managedbuffer") == 0 &&
+                          PyType_GetSlot(Py_TYPE(buffer), Py_tp_clear);
     Py_XDECREF(name);
     Py_DECREF(sample);
     return !PyErr_Occurred();
@@ -195,13 +162,13 @@ static PyType_Slot slots[] = {
     {0, NULL},
 };
 
-bool view_init(PyObject *module)
+bool view_init(struct core *core)
 {
     static PyType_Spec spec = {"shmrw._core.Value", sizeof(struct view), 0, PRIVATE_TYPE, slots};
-    view_type = add_type(module, &spec, NULL);
-    if (!view_type)
+    core->view_type = add_type(core, &spec, NULL);
+    if (!core->view_type)
         return false;
-    release_method = PyObject_GetAttrString((PyObject *)&PyMemoryView_Type, "release");
-    return release_method && find_managed_buffers() &&
-           PyModule_AddFunctions(module, functions) == 0;
+    core->release_method = PyObject_GetAttrString((PyObject *)&PyMemoryView_Type, "release");
+    return core->release_method && find_managed_buffers() &&
+           PyModule_AddFunctions(core->module, functions) == 0;
 }

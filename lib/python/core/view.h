@@ -2,15 +2,13 @@
 #ifndef SHMRW_PYTHON_VIEW_H
 #define SHMRW_PYTHON_VIEW_H
 
-#include "pool.h"
+#include "admission.h"
 
 /* The object behind the memoryview. It keeps the segment mapped. */
 struct view;
 
-bool view_init(PyObject *module);
-
-/* Returns a new memoryview of the value, or NULL. `*opened` has to go to view_close. */
-PyObject *view_open(struct view **opened, struct pool *pool, bool writable);
+/* Returns a new memoryview of what the place holds, or NULL. `*opened` has to go to view_close. */
+PyObject *view_open(struct view **opened, const struct place *place);
 
 /* Makes the memoryview void, and all that were derived from it. Call with no exception set. */
 void view_void(struct view *view);
@@ -19,6 +17,6 @@ void view_void(struct view *view);
 void view_close(struct view *view);
 
 /* Lets go of the mappings that were kept only for slices which have gone since. */
-void view_collect(void);
+void view_collect(struct core *core);
 
 #endif

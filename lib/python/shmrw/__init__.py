@@ -11,10 +11,11 @@ The manual page is shmrw-python(3).
 
 import os
 
-from . import _core, _waiter  # noqa: F401 (_waiter must be there before the exit begins)
+from . import _core
 from ._changes import Changes
 from ._core import Hold, OwnerDied
-from ._objects import RWLock, Semaphore, unlink
+from ._objects import RWLock, Semaphore, Stripe
+from ._removal import prune, unlink
 from ._status import Participant, Status, status
 
 __all__ = [
@@ -25,6 +26,8 @@ __all__ = [
     "RWLock",
     "Semaphore",
     "Status",
+    "Stripe",
+    "prune",
     "status",
     "unlink",
 ]

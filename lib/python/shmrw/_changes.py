@@ -32,7 +32,7 @@ class Changes:
     def __next__(self) -> bytes:
         began = time.monotonic()
         while True:
-            version = self._lock._wait_change(self._version, self._time_left(began))
+            version = self._lock._wait_change(self._version, self._time_left(began), False)
             try:
                 value = self._lock.load(self._time_left(began))
             except _core.OwnerDied:
@@ -49,7 +49,7 @@ class Changes:
         began = time.monotonic()
         while True:
             await asyncio.sleep(0)  # under a busy writer, nothing below need ever suspend
-            version = await self._lock._wait_change_async(self._version, self._time_left(began))
+            version = await self._lock._wait_change(self._version, self._time_left(began), True)
             try:
                 async with self._lock.read(self._time_left(began)) as view:
                     value = bytes(view)

@@ -6,9 +6,15 @@ from typing import NamedTuple
 from . import _core
 
 
-class Participant(NamedTuple):
-    """One who holds a lock or waits for it, as shmrw_status(3) describes."""
+class _Extended:
+    """As in os.stat_result, later fields are attributes only, so the tuple keeps its length."""
 
+    def __repr__(self) -> str:
+        later = "".join(f", {name}={value!r}" for name, value in vars(self).items())
+        return f"{super().__repr__()[:-1]}{later})"
+
+
+class _ParticipantTuple(NamedTuple):
     pid: int
     command: str
     writer: bool  # otherwise a reader
@@ -19,9 +25,13 @@ class Participant(NamedTuple):
     other_namespace: bool  # pid is a number in another pid namespace
 
 
-class Status(NamedTuple):
-    """The settings and the queue of a lock or semaphore, as shmrw_status(3) describes."""
+class Participant(_Extended, _ParticipantTuple):
+    """One who holds a lock or waits for it, as shmrw_status(3) describes."""
 
+    stripe: int | None = None  # None on the lock itself
+
+
+class _StatusTuple(NamedTuple):
     queue: tuple[Participant, ...]  # holders, then waiters in order
     marked: bool
     dead_writer: Participant | None  # who left the mark
@@ -38,8 +48,19 @@ class Status(NamedTuple):
     sysv: bool
 
 
-def _participant(pid: int, flags: int, waited_ns: int, command: bytes) -> Participant:
-    return Participant(
+class Status(_Extended, _StatusTuple):
+    """The settings and the queue of a lock or semaphore, as shmrw_status(3) describes."""
+
+    stripes: int = 0
+    marked_stripes: tuple[int, ...] = ()
+    waits: int = 0  # acquisitions that have had to sleep, since it was created
+    timeouts: int = 0  # those of them that timed out
+    waited: float = 0.0  # the sum of their waits, in seconds
+    longest_wait: float = 0.0
+
+
+def _participant(pid: int, flags: int, waited_ns: int, command: bytes, stripe: int) -> Participant:
+    participant = Participant(
         pid=pid,
         command=os.fsdecode(command),
         writer=bool(flags & _core.IS_WRITER),
@@ -49,14 +70,16 @@ def _participant(pid: int, flags: int, waited_ns: int, command: bytes) -> Partic
         stopped=bool(flags & _core.IS_STOPPED),
         other_namespace=bool(flags & _core.IS_OTHER_NS),
     )
+    participant.stripe = stripe if flags & _core.IS_ON_STRIPE else None
+    return participant
 
 
 def status(name: str | bytes) -> Status:
     """Return who holds a lock or semaphore and who waits, without taking a slot or waiting."""
     (flags, mode, owner, group, slots, slots_used, value, size, capacity, recoveries, dead_writer,
-     queue) = _core.status(name)
+     queue, later) = _core.status(name, os.fsencode(name))
     marked = bool(flags & _core.IS_MARKED)
-    return Status(
+    result = Status(
         queue=tuple(_participant(*fields) for fields in queue),
         marked=marked,
         dead_writer=_participant(*dead_writer) if marked else None,
@@ -72,3 +95,7 @@ def status(name: str | bytes) -> Status:
         group=group,
         sysv=bool(flags & _core.IS_SYSV),
     )
+    result.stripes, marked_stripes, result.waits, result.timeouts, waited_ns, longest_ns = later
+    result.marked_stripes = tuple(memoryview(marked_stripes).cast("I"))
+    result.waited, result.longest_wait = waited_ns / 1e9, longest_ns / 1e9
+    return result

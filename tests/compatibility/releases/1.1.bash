@@ -18,4 +18,9 @@ tests=(lock value semaphore lifecycle cxx python crash/{deaths,mark,storm}.bats
 
 make_exceptions() {
     drop "each option in a tool's --help" # it compares with that release's manual
+
+    # In Python, None is now the name of an anonymous lock, a removed lock fails at its first use and
+    # not while it is unpickled, and a task waits for a slot where it got EUSERS.
+    edit python/opening.py '/TypeError, shmrw.RWLock, None/d; /FileNotFoundError, pickle.loads/d'
+    edit python/tasks.py '/^class Slots/s/(Case)//'
 }

@@ -1,29 +1,18 @@
-#include "lock_type.h"
-
+/* The part of shmrw.RWLock that is written in C. */
 #include "arguments.h"
 #include "awaitable.h"
-#include "errors.h"
 #include "hold.h"
-#include "view.h"
-
-static int lock_open(PyObject *self, PyObject *args, PyObject *Py_UNUSED(keywords))
-{
-    return named_open(self, args, false);
-}
 
 static PyObject *lock_read(PyObject *self, PyObject *const *args, Py_ssize_t count,
                            PyObject *keywords)
 {
     static const struct signature signature = {"read", 0, 1, {"timeout", "limit"}};
     PyObject *values[PARAMETERS_MAX];
-    struct request request = {.split.goal = SHMRW_SPLIT_READ};
+    struct request request = {.wish.goal = SHMRW_GOAL_READ};
     if (!parse_arguments(&signature, args, count, keywords, values) ||
-        !parse_timeout(values[0], &request.split.timeout))
+        !parse_timeout(values[0], &request.wish.timeout) ||
+        !parse_limit(values[1], &request.wish.limit))
         return NULL;
-    long long limit = 0;
-    if (values[1] && values[1] != Py_None && !parse_number(values[1], "limit", 1, INT_MAX, &limit))
-        return NULL;
-    request.split.limit = (unsigned)limit;
     return hold_new(self, &request);
 }
 
@@ -34,13 +23,13 @@ static bool parse_request(const char *function, PyObject *const *args, Py_ssize_
     const struct signature signature = {function, 0, 1, {"timeout"}};
     PyObject *values[PARAMETERS_MAX];
     return parse_arguments(&signature, args, count, keywords, values) &&
-           parse_timeout(values[0], &request->split.timeout);
+           parse_timeout(values[0], &request->wish.timeout);
 }
 
 static PyObject *lock_write(PyObject *self, PyObject *const *args, Py_ssize_t count,
                             PyObject *keywords)
 {
-    struct request request = {.split.goal = SHMRW_SPLIT_WRITE};
+    struct request request = {.wish.goal = SHMRW_GOAL_WRITE};
     return parse_request("write", args, count, keywords, &request) ? hold_new(self, &request)
                                                                    : NULL;
 }
@@ -48,7 +37,7 @@ static PyObject *lock_write(PyObject *self, PyObject *const *args, Py_ssize_t co
 static PyObject *lock_repair(PyObject *self, PyObject *const *args, Py_ssize_t count,
                              PyObject *keywords)
 {
-    struct request request = {.split.goal = SHMRW_SPLIT_WRITE, .ignores_mark = true};
+    struct request request = {.wish.goal = SHMRW_GOAL_WRITE, .ignores_mark = true};
     return parse_request("repair", args, count, keywords, &request) ? hold_new(self, &request)
                                                                     : NULL;
 }
@@ -56,37 +45,39 @@ static PyObject *lock_repair(PyObject *self, PyObject *const *args, Py_ssize_t c
 static PyObject *lock_load(PyObject *self, PyObject *const *args, Py_ssize_t count,
                            PyObject *keywords)
 {
-    struct request request = {.split.goal = SHMRW_SPLIT_READ, .copies = true};
+    struct request request = {.wish.goal = SHMRW_GOAL_READ, .copies = true};
     if (!parse_request("load", args, count, keywords, &request))
         return NULL;
-    struct place *place = request_acquire((struct named *)self, &request);
+    struct place *place = place_acquire((struct named *)self, &request);
     if (!place)
         return NULL;
     size_t size = 0;
-    const char *bytes = shmrw_data(place->pool->mapping, &size);
+    const char *bytes = shmrw_data(place->opening->handle, &size);
     PyObject *value = PyBytes_FromStringAndSize(bytes, (Py_ssize_t)size);
-    request_release(place, true);
+    place_release(place, true);
     return value;
 }
 
 static bool store(struct named *lock, const struct request *request, const Py_buffer *value)
 {
     const size_t size = (size_t)value->len;
-    if (lock->pool && size > shmrw_tool_capacity(lock->pool->mapping)) { /* not worth a wait */
-        raise_error(EMSGSIZE, lock->name);
+    if (!opening_of(lock))
+        return false;
+    if (size > lock->opening->facts.capacity) { /* not worth a wait */
+        raise_error(lock->core, EMSGSIZE, lock->name);
         return false;
     }
-    struct place *place = request_acquire(lock, request);
+    struct place *place = place_acquire(lock, request);
     if (!place)
         return false;
     size_t old_size = 0;
-    shmrw_data(place->pool->mapping, &old_size);
-    const int error = shmrw_store(shmrw_split_handle(place->split), value->buf, size, 0);
-    if (!error && size != old_size && place->write_view)
-        view_void(place->write_view); /* a memoryview cannot change its length */
-    request_release(place, true);
+    shmrw_data(place->opening->handle, &old_size);
+    const int error = shmrw_call_store(place->call, value->buf, size);
+    if (!error && size != old_size && place->block)
+        hold_void_view(place->block); /* a memoryview cannot change its length */
+    place_release(place, true);
     if (error)
-        raise_error(error, lock->name);
+        raise_error(lock->core, error, lock->name);
     return !error;
 }
 
@@ -95,11 +86,10 @@ static PyObject *lock_store(PyObject *self, PyObject *const *args, Py_ssize_t co
 {
     static const struct signature signature = {"store", 1, 2, {"value", "timeout"}};
     PyObject *values[PARAMETERS_MAX];
-    struct request request = {
-        .split.goal = SHMRW_SPLIT_STORE, .ignores_mark = true, .copies = true};
+    struct request request = {.wish.goal = SHMRW_GOAL_STORE, .ignores_mark = true, .copies = true};
     Py_buffer value;
     if (!parse_arguments(&signature, args, count, keywords, values) ||
-        !parse_timeout(values[1], &request.split.timeout) ||
+        !parse_timeout(values[1], &request.wish.timeout) ||
         PyObject_GetBuffer(values[0], &value, PyBUF_SIMPLE) != 0)
         return NULL;
     const bool stored = store((struct named *)self, &request, &value);
@@ -107,38 +97,80 @@ static PyObject *lock_store(PyObject *self, PyObject *const *args, Py_ssize_t co
     return stored ? Py_NewRef(Py_None) : NULL;
 }
 
-static bool parse_change(PyObject *args, struct request *request)
-{
-    unsigned long long version = 0;
-    PyObject *timeout = NULL;
-    if (!PyArg_ParseTuple(args, "KO", &version, &timeout))
-        return false;
-    *request = (struct request){.split = {.goal = SHMRW_SPLIT_CHANGE, .version = version}};
-    return parse_timeout(timeout, &request->split.timeout);
-}
-
 static PyObject *finish_change(PyObject *Py_UNUSED(self), struct place *place)
 {
-    const uint64_t version = shmrw_split_version(place->split);
-    request_release(place, false);
+    const uint64_t version = place->request.wish.version;
+    place_release(place, false);
     return PyLong_FromUnsignedLongLong(version);
+}
+
+static PyObject *finish_upgrade(PyObject *self, struct place *place)
+{
+    struct hold *block = place->block; /* NULL if it has been ended during the wait */
+    place_release(place, false);
+    return block ? hold_renew_view(block) : raise_error(NULL, EPERM, ((struct named *)self)->name);
+}
+
+/* Runs the request now, or returns it to be awaited. */
+static PyObject *run(PyObject *self, struct request *request, PyObject *timeout, bool awaited,
+                     request_finisher *finish)
+{
+    if (!parse_timeout(timeout, &request->wish.timeout))
+        return NULL;
+    if (awaited)
+        return awaitable_new(self, (struct named *)self, request, finish);
+    struct place *place = place_acquire((struct named *)self, request);
+    return place ? finish(self, place) : NULL;
 }
 
 static PyObject *lock_wait_change(PyObject *self, PyObject *args)
 {
-    struct request request;
-    if (!parse_change(args, &request))
+    unsigned long long version = 0;
+    PyObject *timeout = NULL;
+    int awaited = 0;
+    if (!PyArg_ParseTuple(args, "KOp", &version, &timeout, &awaited))
         return NULL;
-    struct place *place = request_acquire((struct named *)self, &request);
-    return place ? finish_change(self, place) : NULL;
+    struct request request = {.wish = {.goal = SHMRW_GOAL_CHANGE, .version = version}};
+    return run(self, &request, timeout, awaited, finish_change);
 }
 
-static PyObject *lock_wait_change_async(PyObject *self, PyObject *args)
+static PyObject *lock_upgrade(PyObject *self, PyObject *args)
 {
-    struct request request;
-    if (!parse_change(args, &request))
+    struct request request = {.wish.goal = SHMRW_GOAL_UPGRADE};
+    PyObject *timeout = NULL;
+    int awaited = 0;
+    if (!PyArg_ParseTuple(args, "IOp", &request.stripe, &timeout, &awaited))
         return NULL;
-    return awaitable_new(self, (struct named *)self, &request, finish_change);
+    return run(self, &request, timeout, awaited, finish_upgrade);
+}
+
+/* The readers that this lets in must find a repair finished. */
+static PyObject *lock_downgrade(PyObject *self, PyObject *args)
+{
+    unsigned stripe = 0;
+    struct place *place =
+        PyArg_ParseTuple(args, "I", &stripe) ? place_written((struct named *)self, stripe) : NULL;
+    if (!place)
+        return NULL;
+    if (place->request.ignores_mark)
+        shmrw_call_set_mark(place->call, false);
+    shmrw_call_downgrade(place->call);
+    place->request.wish.goal = SHMRW_GOAL_READ;
+    return hold_renew_view(place->block);
+}
+
+static PyObject *lock_is_marked(PyObject *self, PyObject *args)
+{
+    unsigned stripe = 0;
+    const struct opening *opening =
+        PyArg_ParseTuple(args, "I", &stripe) ? opening_of((struct named *)self) : NULL;
+    return opening ? PyBool_FromLong(shmrw_is_marked(opening_lock(opening, stripe))) : NULL;
+}
+
+static PyObject *lock_stripes(PyObject *self, void *Py_UNUSED(closure))
+{
+    const struct opening *opening = opening_of((struct named *)self);
+    return opening ? PyLong_FromUnsignedLong(opening->facts.stripes) : NULL;
 }
 
 static PyMethodDef methods[] = {
@@ -170,22 +202,29 @@ static PyMethodDef methods[] = {
      "length changes. Elsewhere it takes a write."},
     {"_wait_change", lock_wait_change, METH_VARARGS,
      "Wait until a writer has come since a version, and return the new version."},
-    {"_wait_change_async", lock_wait_change_async, METH_VARARGS, "The same, to be awaited."},
+    {"_upgrade", lock_upgrade, METH_VARARGS, "Upgrade the read of the lock (0) or of a stripe."},
+    {"_downgrade", lock_downgrade, METH_VARARGS, "Downgrade the write of either."},
+    {"_is_marked", lock_is_marked, METH_VARARGS, "Return whether either has the mark."},
     {NULL, NULL, 0, NULL},
+};
+
+static PyGetSetDef attributes[] = {
+    {"stripes", lock_stripes, NULL, "How many stripes the lock has.", NULL},
+    {NULL, NULL, NULL, NULL, NULL},
 };
 
 static PyType_Slot slots[] = {
     {Py_tp_new, AS_SLOT(PyType_GenericNew)},
-    {Py_tp_init, AS_SLOT(lock_open)},
     {Py_tp_dealloc, AS_SLOT(named_dealloc)},
     {Py_tp_methods, methods},
+    {Py_tp_getset, attributes},
     {0, NULL},
 };
 
-bool lock_init(PyObject *module, PyTypeObject *base)
+bool lock_init(struct core *core)
 {
     /* Larger than its base, so that Python refuses a class that is a lock and a semaphore both. */
     static PyType_Spec spec = {"shmrw._core.RWLock", sizeof(struct named) + sizeof(void *), 0,
                                BASE_TYPE, slots};
-    return add_type(module, &spec, base) != NULL;
+    return add_type(core, &spec, core->named_type) != NULL;
 }

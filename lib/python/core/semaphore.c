@@ -1,37 +1,26 @@
-#include "semaphore_type.h"
-
+/* The part of shmrw.Semaphore that is written in C. */
 #include "arguments.h"
 #include "awaitable.h"
-#include "errors.h"
 
+/*
+ * The place of an open block keeps the mapping, so that the unit can be returned after a close. Its
+ * `turn` is in this list.
+ */
 struct semaphore {
     struct named named;
-    /* While blocks are open they keep the mapping, so that each can return its unit after a close.
-     */
-    size_t blocks;
-    struct pool *pool_of_blocks;
-    size_t units;        /* of those blocks, the ones that were entered in this process */
-    unsigned long forks; /* pool_fork_count() when `units` was last true */
+    struct list blocks;
 };
 
-static const struct request endless = {
-    .split = {.goal = SHMRW_SPLIT_UNIT, .timeout = SHMRW_FOREVER}};
-
-static shmrw_sem_t *semaphore_of(const struct pool *pool)
-{
-    return (shmrw_sem_t *)pool->mapping;
-}
-
-static int semaphore_open(PyObject *self, PyObject *args, PyObject *Py_UNUSED(keywords))
-{
-    return named_open(self, args, true);
-}
+static const struct request endless = {.wish = {.goal = SHMRW_GOAL_UNIT, .timeout = SHMRW_FOREVER}};
 
 static void semaphore_dealloc(PyObject *object)
 {
-    const struct semaphore *self = (struct semaphore *)object;
-    if (self->blocks)
-        pool_dereference(self->pool_of_blocks);
+    const struct list *blocks = &((struct semaphore *)object)->blocks;
+    while (blocks->first) {
+        struct place *place = blocks->first->item;
+        list_remove(&place->turn);
+        place_release(place, false);
+    }
     named_dealloc(object);
 }
 
@@ -43,12 +32,12 @@ static bool parse_request(const char *function, PyObject *const *args, Py_ssize_
     PyObject *values[PARAMETERS_MAX];
     *request = endless;
     return parse_arguments(&signature, args, count, keywords, values) &&
-           parse_timeout(values[0], &request->split.timeout);
+           parse_timeout(values[0], &request->wish.timeout);
 }
 
 static PyObject *finish_acquire(PyObject *Py_UNUSED(self), struct place *place)
 {
-    request_release(place, false);
+    place_release(place, false);
     return Py_NewRef(Py_True);
 }
 
@@ -58,7 +47,7 @@ static PyObject *semaphore_acquire(PyObject *self, PyObject *const *args, Py_ssi
     struct request request;
     if (!parse_request("acquire", args, count, keywords, &request))
         return NULL;
-    struct place *place = request_acquire((struct named *)self, &request);
+    struct place *place = place_acquire((struct named *)self, &request);
     return place ? finish_acquire(self, place) : NULL;
 }
 
@@ -71,60 +60,73 @@ static PyObject *semaphore_acquire_async(PyObject *self, PyObject *const *args, 
     return awaitable_new(self, (struct named *)self, &request, finish_acquire);
 }
 
+static bool post(const struct named *self, struct opening *opening, shmrw_pause *pause)
+{
+    Py_INCREF(&opening->head); /* another thread may close the object during the pause */
+    const int error = shmrw_post_unit((shmrw_sem_t *)opening->handle, pause);
+    Py_DECREF(&opening->head);
+    if (error)
+        raise_error(self->core, error, self->name);
+    return !error;
+}
+
 static PyObject *semaphore_release(PyObject *object, PyObject *Py_UNUSED(nothing))
 {
-    const struct named *self = (struct named *)object;
-    const int error = self->pool ? shmrw_sem_post(semaphore_of(self->pool)) : EBADF;
-    return error ? raise_error(error, self->name) : Py_NewRef(Py_None);
+    struct named *self = (struct named *)object;
+    struct opening *opening = opening_of(self);
+    return opening && post(self, opening, NULL) ? Py_NewRef(Py_None) : NULL;
 }
 
-static void forget_units_of_parent(struct semaphore *self)
+static PyObject *begin_block(PyObject *self, struct place *place)
 {
-    if (self->forks != pool_fork_count())
-        self->units = 0;
-    self->forks = pool_fork_count();
-}
-
-static PyObject *begin_block(PyObject *object, struct place *place)
-{
-    struct semaphore *self = (struct semaphore *)object;
-    if (self->blocks++ == 0)
-        self->pool_of_blocks = pool_reference(place->pool);
-    forget_units_of_parent(self);
-    self->units++;
-    request_release(place, false);
+    place->frame = PyEval_GetFrame();
+    list_append(&((struct semaphore *)self)->blocks, &place->turn, place);
     return Py_NewRef(Py_None);
 }
 
-static bool end_block(struct semaphore *self)
+/*
+ * __exit__ is not told which block ends, and only one that this process entered may post. A `with`
+ * statement enters and leaves in one frame. Failing that, the thread's newest block is likeliest.
+ */
+static struct place *ending_block(const struct semaphore *self)
 {
-    if (!self->blocks) {
+    const void *frame = PyEval_GetFrame();
+    struct place *likeliest = NULL;
+    for (const struct link *link = self->blocks.last; link; link = link->previous) {
+        struct place *place = link->item;
+        if (place->frame == frame)
+            return place;
+        if (!likeliest && (place->owner.thread == owner_thread() || !place_inherited(place)))
+            likeliest = place;
+    }
+    return likeliest || !self->blocks.last ? likeliest : self->blocks.last->item;
+}
+
+static bool end_block(struct semaphore *self, shmrw_pause *pause)
+{
+    struct place *place = ending_block(self);
+    if (!place) {
         PyErr_SetString(PyExc_RuntimeError, "the semaphore has not been entered");
         return false;
     }
-    forget_units_of_parent(self);
-    int error = 0;
-    if (self->units) {
-        self->units--;
-        error = shmrw_sem_post(semaphore_of(self->pool_of_blocks));
-    }
-    if (--self->blocks == 0)
-        pool_dereference(self->pool_of_blocks);
-    if (error)
-        raise_error(error, self->named.name);
-    return !error;
+    list_remove(&place->turn);
+    if (!place_inherited(place))
+        list_remove(&place->member); /* it holds no unit during the pause */
+    const bool ended = place_inherited(place) || post(&self->named, place->opening, pause);
+    place_release(place, false);
+    return ended;
 }
 
 static PyObject *semaphore_enter(PyObject *self, PyObject *Py_UNUSED(nothing))
 {
-    struct place *place = request_acquire((struct named *)self, &endless);
+    struct place *place = place_acquire((struct named *)self, &endless);
     return place ? begin_block(self, place) : NULL;
 }
 
 static PyObject *semaphore_exit(PyObject *self, PyObject *const *Py_UNUSED(args),
                                 Py_ssize_t Py_UNUSED(count))
 {
-    return end_block((struct semaphore *)self) ? Py_NewRef(Py_None) : NULL;
+    return end_block((struct semaphore *)self, pause_without_gil) ? Py_NewRef(Py_None) : NULL;
 }
 
 static PyObject *semaphore_aenter(PyObject *self, PyObject *Py_UNUSED(nothing))
@@ -136,15 +138,18 @@ static PyObject *semaphore_aenter(PyObject *self, PyObject *Py_UNUSED(nothing))
 static PyObject *semaphore_aexit(PyObject *self, PyObject *const *Py_UNUSED(args),
                                  Py_ssize_t Py_UNUSED(count))
 {
-    return end_block((struct semaphore *)self) ? awaitable_done() : NULL;
+    return end_block((struct semaphore *)self, NULL) ? Py_NewRef(((struct named *)self)->core->done)
+                                                     : NULL;
 }
 
 static PyObject *semaphore_value(PyObject *object, void *Py_UNUSED(closure))
 {
-    const struct named *self = (struct named *)object;
+    struct named *self = (struct named *)object;
+    if (!opening_of(self))
+        return NULL;
     unsigned value = 0;
-    const int error = self->pool ? shmrw_sem_value(semaphore_of(self->pool), &value) : EBADF;
-    return error ? raise_error(error, self->name) : PyLong_FromUnsignedLong(value);
+    const int error = shmrw_sem_value((shmrw_sem_t *)self->opening->handle, &value);
+    return error ? raise_error(self->core, error, self->name) : PyLong_FromUnsignedLong(value);
 }
 
 static PyMethodDef methods[] = {
@@ -171,16 +176,15 @@ static PyGetSetDef attributes[] = {
 
 static PyType_Slot slots[] = {
     {Py_tp_new, AS_SLOT(PyType_GenericNew)},
-    {Py_tp_init, AS_SLOT(semaphore_open)},
     {Py_tp_dealloc, AS_SLOT(semaphore_dealloc)},
     {Py_tp_methods, methods},
     {Py_tp_getset, attributes},
     {0, NULL},
 };
 
-bool semaphore_init(PyObject *module, PyTypeObject *base)
+bool semaphore_init(struct core *core)
 {
     static PyType_Spec spec = {"shmrw._core.Semaphore", sizeof(struct semaphore), 0, BASE_TYPE,
                                slots};
-    return add_type(module, &spec, base) != NULL;
+    return add_type(core, &spec, core->named_type) != NULL;
 }

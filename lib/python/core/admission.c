@@ -1,0 +1,241 @@
+/*
+ * A process can have far more threads and tasks than a lock has slots, and must leave some to other
+ * processes. So a request may have to wait twice before it joins the queue, each time in order:
+ *
+ * 1. In the backlog of its line, while enough others of this process wait for the same lock or
+ *    stripe. It would be behind them anyway. Each stripe has its own line, or the holder of one
+ *    stripe could be kept from a free one by those who wait for it.
+ * 2. Among the slotless, while the process has its share of the slots or can get no more. Those who
+ *    hold something go first and may exceed the share, since they are the ones to give slots back.
+ *
+ * Whoever makes room joins the queue on behalf of the next.
+ */
+#include "admission.h"
+
+/* A line's waiters beyond this many would only make every scan of the slots longer. */
+#define QUEUED_MAX 256
+
+/* The slots that a process may take although they are scarce. A stripe's holder needs two. */
+#define SHARE              256
+#define SHARE_WITH_STRIPES 16
+
+/* If no slot comes back for this long, holders may be waiting for the slotless: the share is off.
+ */
+#define STALL SECOND
+
+struct line {
+    struct list backlog;
+    unsigned at_front;
+    unsigned without_limit; /* of all its waiters */
+};
+
+static struct line *line_of(const struct place *place)
+{
+    return &place->opening->places.lines[place->request.stripe];
+}
+
+static bool has_room(const struct opening *opening, const struct line *line)
+{
+    return !line->at_front || (line->at_front < MIN(opening->facts.slots / 2, QUEUED_MAX) &&
+                               !shmrw_slots_are_scarce(opening->handle));
+}
+
+static bool has_its_share(const struct opening *opening)
+{
+    const size_t share =
+        opening->facts.stripes ? MIN(opening->facts.slots / 4, SHARE_WITH_STRIPES) : SHARE;
+    const size_t taken = opening->places.slots_taken;
+    return taken && taken >= share && shmrw_slots_are_scarce(opening->handle);
+}
+
+/* Returns false if the place has to wait for a slot that this process will give back. */
+static bool join_queue(struct place *place, bool beyond_share)
+{
+    struct opening *opening = place->opening;
+    struct places *places = &opening->places;
+    if ((places->slots_at_refusal && places->slots_taken >= places->slots_at_refusal) ||
+        (!beyond_share && !place->owner_holds && has_its_share(opening)))
+        return false;
+    struct shmrw_wish wish = place->request.wish;
+    wish.enters_later = place->turn.list != NULL;
+    if (wish.enters_later && wish.timeout != SHMRW_FOREVER)
+        wish.timeout = MAX(place->deadline - clock_now(), 0);
+    const int outcome =
+        shmrw_call_join(place->call, opening_lock(opening, place->request.stripe), &wish);
+    place->has_slot = !outcome || outcome == EAGAIN;
+    if (!place->has_slot && outcome != ETIMEDOUT && outcome != EIDRM && places->slots_taken) {
+        places->slots_at_refusal = places->slots_taken;
+        return false;
+    }
+    places->slots_taken += place->has_slot;
+    places->slots_kept = MAX(places->slots_kept, places->slots_taken);
+    place->outcome = outcome;
+    return true;
+}
+
+static void move(struct place *place, struct list *list)
+{
+    if (place->turn.list)
+        sem_post(&place->moved);
+    list_remove(&place->turn);
+    if (list)
+        list_append(list, &place->turn, place);
+}
+
+static bool any_slotless(const struct places *places)
+{
+    return places->slotless[0].first || places->slotless[1].first;
+}
+
+static void seek_slot(struct place *place)
+{
+    struct places *places = &place->opening->places;
+    const bool holding = place->owner_holds, tries = place->request.wish.timeout <= 0;
+    if (!any_slotless(places))
+        places->slots_at_refusal = 0;
+    const bool is_next = holding ? !places->slotless[1].first : !any_slotless(places);
+    if ((is_next || tries) && join_queue(place, tries)) {
+        move(place, NULL);
+        return;
+    }
+    if (!any_slotless(places))
+        places->slot_returned_at = clock_now();
+    move(place, &places->slotless[holding]);
+}
+
+static void serve_slotless(struct places *places, bool beyond_share)
+{
+    places->slot_returned_at = clock_now();
+    while (any_slotless(places)) {
+        struct place *next = places->slotless[places->slotless[1].first != NULL].first->item;
+        if (!join_queue(next, beyond_share))
+            return;
+        move(next, NULL);
+    }
+}
+
+void admission_ask(struct place *place)
+{
+    struct opening *opening = place->opening;
+    const struct shmrw_wish *wish = &place->request.wish;
+    if (wish->goal == SHMRW_GOAL_CHANGE || wish->goal == SHMRW_GOAL_UPGRADE) { /* needs no slot */
+        place->outcome =
+            shmrw_call_join(place->call, opening_lock(opening, place->request.stripe), wish);
+        return;
+    }
+    if (!opening->places.lines)
+        opening->places.lines = calloc(opening->facts.stripes + 1, sizeof(struct line));
+    place->outcome = opening->places.lines ? EAGAIN : ENOMEM;
+    if (place->outcome == ENOMEM)
+        return;
+
+    /* Readers at their limit do not hold up a reader without one. */
+    struct line *line = line_of(place);
+    const bool at_front = (wish->goal == SHMRW_GOAL_READ && !wish->limit && !line->without_limit) ||
+                          (!line->backlog.first && has_room(opening, line));
+    if (at_front)
+        seek_slot(place);
+    else
+        move(place, &line->backlog);
+    if (place->outcome != EAGAIN)
+        return;
+    place->in_line = true;
+    place->at_front = at_front;
+    line->at_front += at_front;
+    line->without_limit += !wish->limit;
+}
+
+void admission_pass_on(struct place *place, bool keeps_slot)
+{
+    struct opening *opening = place->opening;
+    if (place->has_slot && !keeps_slot) {
+        place->has_slot = false;
+        opening->places.slots_taken--;
+        if (any_slotless(&opening->places))
+            serve_slotless(&opening->places, false);
+    }
+    if (place->in_line) {
+        struct line *line = line_of(place);
+        place->in_line = false;
+        line->at_front -= place->at_front;
+        line->without_limit -= !place->request.wish.limit;
+        while (line->backlog.first && has_room(opening, line)) {
+            struct place *next = line->backlog.first->item;
+            next->at_front = true;
+            line->at_front++;
+            seek_slot(next);
+        }
+    }
+}
+
+/* Whether every hold of the process is stuck behind a request that has no slot. */
+static bool no_slot_will_return(const struct places *places)
+{
+    size_t stuck = 0;
+    for (const struct link *link = places->slotless[1].first; link; link = link->next)
+        stuck += ((const struct place *)link->item)->owner_holds;
+    return stuck >= places->holders.count;
+}
+
+/* For a place outside the queue. Returns how long it may sleep, if it still has to wait. */
+static int64_t look_outside(struct place *place)
+{
+    struct places *places = &place->opening->places;
+    const int64_t now = clock_now();
+    if (place->at_front && now - places->slot_returned_at >= STALL) {
+        places->slots_at_refusal = 0; /* another process may have freed one */
+        serve_slotless(places, true);
+    }
+    const bool hopeless = place->turn.list == &places->slotless[1] && no_slot_will_return(places);
+    if (place->turn.list && (hopeless || now >= place->deadline)) {
+        move(place, NULL);
+        place->outcome = hopeless ? EUSERS : ETIMEDOUT;
+    }
+    return clock_earlier(place->deadline - now, place->at_front ? STALL : 3600 * SECOND);
+}
+
+static void sleep_outside(struct place *place, int64_t nanoseconds)
+{
+    struct timespec until;
+    clock_gettime(CLOCK_REALTIME, &until);
+    nanoseconds += until.tv_nsec;
+    until.tv_sec += (time_t)(nanoseconds / SECOND);
+    until.tv_nsec = (long)(nanoseconds % SECOND);
+    sem_timedwait(&place->moved, &until);
+}
+
+bool admission_wait(struct place *place, int64_t pause)
+{
+    if (place_inherited(place))
+        return true;
+    /* Locked before the GIL goes, so that admission_cancel cannot miss this thread. */
+    if (pthread_mutex_trylock(&place->waiting) != 0)
+        return false;
+    const int64_t span = place->turn.list ? look_outside(place) : 0;
+    const bool outside = place->turn.list;
+    const bool sleeps = place->outcome == EAGAIN && pause != SHMRW_NO_SLEEP;
+    PyThreadState *thread = sleeps ? PyEval_SaveThread() : NULL;
+    if (!outside && place->outcome == EAGAIN)
+        place->outcome = shmrw_call_wait(place->call, pause);
+    else if (sleeps)
+        sleep_outside(place, pause ? clock_earlier(span, pause) : span);
+    const bool over = place->outcome != EAGAIN;
+    pthread_mutex_unlock(&place->waiting); /* from here on, another thread may free the place */
+    if (thread)
+        PyEval_RestoreThread(thread);
+    return over;
+}
+
+/* The waiter unlocks the mutex before it asks for the GIL, so this can keep the GIL throughout. */
+void admission_cancel(struct place *place, int error)
+{
+    move(place, NULL);
+    if (pthread_mutex_trylock(&place->waiting) != 0) {
+        shmrw_call_interrupt(place->call);
+        pthread_mutex_lock(&place->waiting);
+    }
+    pthread_mutex_unlock(&place->waiting);
+    shmrw_call_give_up(place->call);
+    place->outcome = error;
+    admission_pass_on(place, place->holds);
+}
