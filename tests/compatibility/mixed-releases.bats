@@ -6,6 +6,7 @@
 load ../support/common
 load ../support/scenarios
 load ../support/tools
+load ../tools/flock
 
 # Runs the scenarios twice, so that each release creates the lock once.
 both_ways() {
@@ -54,6 +55,24 @@ share_between_tools() {
 @test "the statically linked tools of both releases share a lock, its value and its mark" {
     share_between_tools "$EARLIER_RELEASE/build" "$BUILD"
     share_between_tools "$BUILD" "$EARLIER_RELEASE/build"
+}
+
+# bats test_tags=once
+@test "shmrw-flock processes of both releases wait in one queue" {
+    local old=$EARLIER_RELEASE/build/shmrw-flock new=$BUILD/shmrw-flock turns tools modes=(-x -s -s) i
+    [[ -x $old ]] || skip 'that release has no shmrw-flock'
+    for turns in "old new" "new old" "old new new new new"; do
+        read -ra tools <<<"$turns"
+        holder a "$new" -s f
+        for i in {10..24}; do
+            waiter "$i" "${!tools[i % ${#tools[@]}]}" "${modes[(i - 10) % 3]}" f
+        done
+        exits 1 "$old" -sn f true
+        exits 1 "$new" -sn f true
+        exits 0 "$new" -n --fcntl f true
+        admits a 10 '11 12' 13 '14 15' 16 '17 18' 19 '20 21' 22 '23 24'
+        no_entries f
+    done
 }
 
 @test "the guarantees hold through a storm of kills among processes of both releases" {

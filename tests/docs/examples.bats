@@ -284,6 +284,8 @@ cron_job() {
     mkdir site
     echo whole >site/page
     [[ $(sh -e shmrw-flock.sh) == locked && $(tar -xzOf site.tar.gz site/page) == whole ]]
+    # NFSv4 turns each lock into one of fcntl(2), which minds how the descriptor was opened.
+    sed 's/shmrw-flock -s/& --fcntl/' shmrw-flock.sh | sh -e
 }
 
 # bats test_tags=once:sysv

@@ -3,6 +3,7 @@
 
 load ../support/common
 load ../support/tools
+load flock
 
 setup() {
     common_setup
@@ -19,9 +20,11 @@ outcomes() (
     echo 'echo "no interpreter line: $*"' >script
     chmod +x script
     touch f plain
-    # shellcheck disable=SC2317 # the table calls them
+    # shellcheck disable=SC2317,SC2016 # the table calls them, and the dollars are for awk
     {
         free() { flock -n "$@" f true && echo free || echo taken; }
+        held() { awk '/^lock:/ { print $3, $5, $8, $9 }' /proc/self/fdinfo/8 | sort; }
+        ranges() { flock "$@" awk '/^lock:/ { print $3, $5, $8, $9 }' /proc/self/fdinfo/3; echo $?; }
         blocked() { await grep -qE -- "-> FLOCK .* $1 " /proc/locks; }
     }
     set +eET
@@ -143,10 +146,50 @@ exec 8<f; flock 8; env --ignore-signal=URG --block-signal=URG flock -w 60 -F f g
 END
 }
 
+# .ci/util-linux runs these with a flock(1) that is new enough.
+need_ranges() {
+    flock -s --start 0 /dev/null true 2>/dev/null || skip 'needs the flock(1) of util-linux 2.42'
+}
+
+# bats test_tags=once
+@test "flock: --fcntl, --start and --length take the same ranges as under flock(1)" {
+    need_ranges
+    same_under_both <<'END'
+for n in 0 5 ' 5' +5 -5 -0 010 08 0x10 0x1E '5 ' '' x 1e3 1.5 1B; do ranges --start "$n" f; done
+for n in 1K 1k 1KB 1kb 1KiB 1kib 1KIB 1Ki 1KBB 3M 3G 3T 3P 7E 8E 15E 16E 1Z 0Z 0Y 1Q; do ranges --start "$n" f; done
+for n in 1.5K 0.5M 2.5MB 1.K .5K 1.2.3K 1,5K; do ranges --length "$n" f; done
+for n in 9223372036854775807 9223372036854775808 18446744073709551615 18446744073709551616; do ranges --start $n f; ranges --start 5 --length $n f; done
+ranges --start 9223372036854775807 --length 1 f; ranges --start 9223372036854775807 --length 2 f
+ranges --st 1 --l 2 --f f; ranges --start=1 --start=7 --length 0 -s f; ranges -u --fcntl f
+ranges --fcntl=1 f; flock --start; flock --length
+ranges --fcntl dir; ranges --fcntl -s dir; ranges --fcntl new; ranges --fcntl no/f
+for m in -s -x -u; do flock --fcntl $m f grep flags /proc/self/fdinfo/3; done
+for m in -s -x -u; do flock --fcntl $m 8 8<f; echo $?; flock --fcntl $m 8 8>>f; echo $?; flock --fcntl $m 7 7<&-; echo $?; done
+flock --verbose --fcntl f echo ran
+END
+}
+
+# bats test_tags=once:sysv
+@test "flock: ranges conflict, split, convert and end as under flock(1)" {
+    need_ranges
+    need_strace
+    same_under_both <<'END'
+for a in -s -x; do for b in -s -x -u; do flock --fcntl $a f flock --fcntl -n $b f true; echo $?; done; done
+flock f flock --fcntl -n f true; flock --fcntl f flock -n f true
+for n in 0 5 6 19 20; do flock --start 10 --length 10 f flock -n --start $n --length 5 f true; echo $?; done
+flock --fcntl f flock --verbose --fcntl -w 0.02 -E 9 f echo ran
+exec 8<>f; flock --length 30 8; flock -u --start 10 --length 10 8; flock -s --start 25 8; held; flock -u --fcntl 8; held
+exec 7<>f 8<>f; flock -s --fcntl 7; flock -s --fcntl 8; flock -n --fcntl 8; echo $?; held
+flock --fcntl f sh -c 'linger a.held &'; await running a; free --fcntl; release a; flock --fcntl f true
+flock --fcntl -o f sh -c 'linger a.held &'; await running a; free --fcntl; release a
+flock --fcntl -F f flock --fcntl -n f true
+strace -o ../trace -e inject=flock:error=EACCES flock -n -E 9 f true
+END
+}
+
 # bats test_tags=once:sysv
 @test "flock: failing system calls end it as they end flock(1), and NFS gets a writable descriptor" {
-    need_command strace
-    export ASAN_OPTIONS=detect_leaks=0 # the leak check cannot run under ptrace
+    need_strace
     same_under_both <<'END'
 for e in EMFILE ENOMEM EROFS ENOSPC EACCES; do strace -o ../trace -P f -e inject=open,openat:error=$e flock f true; echo $?; done
 for e in ENOLCK EINVAL EIO; do strace -o ../trace -e inject=flock:error=$e flock f true; echo $?; done

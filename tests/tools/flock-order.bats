@@ -8,26 +8,6 @@ load ../support/common
 load ../support/tools
 load flock
 
-# Starts a shell script that calls `pause` on its way, and waits until it gets there.
-paused_script() {
-    start bash -ec 'pause() { linger pause.held; }; eval "$1"' - "$1"
-    await running pause
-}
-
-# A writer arrives while the script pauses. The script must finish all the same, and first.
-passes_a_waiting_writer() {
-    paused_script "$1; : >finished"
-    local script=$!
-    start shmrw-flock f true
-    local writer=$!
-    await waits "$writer"
-    release pause
-    await test -e finished
-    wait "$script"
-    wait "$writer"
-    rm finished
-}
-
 # bats test_tags=once
 @test "flock: a writer enters once the four shared holders before it have left" {
     for label in a b c d; do
@@ -188,7 +168,7 @@ passes_a_waiting_writer() {
 @test "flock: shmrw status lists the living waiters of a file, in order" {
     need_command jq
     holder a shmrw-flock -s f
-    same "$(shmrw status ./f)" 'Nobody waits for this file with shmrw-flock.'
+    contains "$(shmrw status ./f)" 'Nobody waits for this file with shmrw-flock.'
     waiter b shmrw-flock f
     local writer=$!
     waiter c shmrw-flock -s f
@@ -206,6 +186,104 @@ passes_a_waiting_writer() {
     kill -CONT "$reader"
     admits a b c
     no_entries f
+}
+
+# bats test_tags=once:sysv
+@test "flock: shmrw status lists the holders of a file, each once, however they took it" {
+    need_command jq
+    : >f
+    same "$(shmrw status ./f)" 'Nobody waits for this file with shmrw-flock.'
+    holder other shmrw-flock other
+    holder a shmrw-flock -s f
+    local by_command=$!
+    holder b sh -c 'exec 7<f 8<&7; shmrw-flock -s 8; exec "$@"' -
+    local by_descriptor=$!
+    holder c shmrw-flock --start 10 --length 5 f
+    local by_range=$!
+    waiter d shmrw-flock -s --start 14 f
+    contains "$(shmrw status ./f)" "$by_range *write *holding *fcntl 10-14*$! *read *waiting *fcntl 14-end"
+    shmrw status --json ./f | jq -r '.holders[], .queue[] |
+        "\(.pid) \(.state) \(.mode) \(.fcntl) \(.start) \(.length) \(.uid) \(.command)"' >rows
+    sort <<END | diff - <(sort rows)
+$by_command holding read false 0 0 $UID shmrw-flock
+$by_descriptor holding read false 0 0 $UID linger
+$by_range holding write true 10 5 $UID shmrw-flock
+$! waiting read true 14 0 $UID shmrw-flock
+END
+}
+
+# opens_in_turn MODE AHEAD...: how many entries a waiter opens, from its arrival until it has the
+# lock, behind a writer and 150 others whose modes go round AHEAD.
+opens_in_turn() {
+    local i modes=("${@:2}") pids=()
+    holder a shmrw-flock f
+    for ((i = 0; i <= 150; i++)); do
+        start shmrw-flock "$( ((i)) && echo "${modes[i % ${#modes[@]}]}" || echo -x)" f true
+        pids+=("$!")
+        ((i)) || await waits "$!"
+    done
+    await waits "${pids[@]}"
+    start strace -o trace -e trace=open,openat,fcntl shmrw-flock "$1" f true
+    await grep -qs F_SETLKW trace
+    release a
+    for i in "${pids[@]}" "$!"; do
+        wait "$i"
+    done
+    opens=$(grep -cF "${stem##*/}" trace)
+    rm trace
+}
+
+# bats test_tags=once
+@test "flock: a waiter in a long queue looks at a few of the others, not at all of them" {
+    need_strace
+    : >f
+    local stem opens modes
+    stem=$(stem_of f)
+    for modes in '-s -s' '-x -x' '-x -x -s'; do
+        # shellcheck disable=SC2086 # several words
+        opens_in_turn $modes
+        ((opens > 0 && opens < 75)) || wrong "$modes: it opened $opens entries"
+    done
+    no_entries f
+}
+
+# bats test_tags=once:sysv
+@test "flock: order holds in a long queue in which waiters give up, die and are stopped" {
+    local i pids=() expected=()
+    holder a shmrw-flock f
+    for i in {0..39}; do
+        start shmrw-flock "$( ((i % 4 == 2)) && echo -s || echo -x)" f sh -c "echo $i >>log"
+        await waits "$!"
+        pids+=("$!")
+        ((i >= 20 && i < 32)) || expected+=("$i")
+    done
+    stop "${pids[1]}"
+    kill -TERM "${pids[@]:20:6}"
+    kill -KILL "${pids[@]:26:6}"
+    wait "${pids[@]:20:12}" || true
+    release a
+    wait "${pids[39]}"
+    kill -CONT "${pids[1]}"
+    wait "${pids[1]}"
+    same "$(xargs <log)" "0 ${expected[*]:2} 1"
+    no_entries f
+}
+
+# bats test_tags=once
+@test "flock: it waits for a busy file that gives EACCES, as on SMB" {
+    need_strace
+    local smb=(strace -o trace -e inject=flock:error=EACCES:when=1)
+    holder a shmrw-flock f
+    exits 9 "${smb[@]}" shmrw-flock -n -E 9 f true
+    start "${smb[@]}" shmrw-flock f linger b.held
+    await grep -q 'flock(3, LOCK_EX$' trace
+    admits a b
+}
+
+# bats test_tags=once:sysv
+@test "flock: --verbose escapes the command's name" {
+    ln -s "$BASH" $'a\e[2Jb'
+    contains "$(shmrw-flock --verbose f $'./a\e[2Jb' -c :)" 'executing ./a\\x1b\[2Jb'
 }
 
 # bats test_tags=once:sysv

@@ -27,6 +27,7 @@ among_users() {
 teardown() {
     rm -f ./*.held
     common_teardown
+    [[ -z ${CGROUP-} ]] || await rmdir "$CGROUP" 2>/dev/null
     [[ ! -e f ]] || rm -rf "$(stem_of f)"*
     [[ -z ${PUBLIC-} ]] || rm -rf "$PUBLIC"
 }
@@ -120,6 +121,159 @@ without_order() {
     release a
     wait "$outer"
     admits w
+}
+
+# Runs a command with a /proc that hides other users' processes.
+HIDEPID=(unshare --mount sh -ec 'mount -t proc -o hidepid=2 proc /proc; exec "$@"' -)
+
+# nests_in SCRIPT [OPTION...]: the script's `inner` is a shared request of Alice's, with none of the
+# script's descriptors, which must pass a waiting writer.
+nests_in() {
+    local inner="${ALICE[*]} shmrw-flock -s ${*:2} f true"
+    printf '#!/bin/sh\nexec 3<&- 8<&-; linger pause.held; %s; exit\n' "$inner" >bin/inner
+    chmod 755 bin/inner
+    passes_a_waiting_writer "$1" "${@:2}"
+}
+
+# bats test_tags=once
+@test "flock: a shared lock nests in one that /proc hides" {
+    among_users
+    need_namespaces
+    install -m 644 /dev/null f
+    nests_in "${HIDEPID[*]@Q} shmrw-flock -s f inner"
+    nests_in 'exec 8<f; shmrw-flock -s 8; inner'
+}
+
+# bats test_tags=once:sysv
+@test "flock: a shared range nests in one that /proc hides, and a lock in another pid namespace's" {
+    among_users
+    need_namespaces
+    install -m 644 /dev/null f
+    nests_in 'shmrw-flock -s --fcntl f inner' --fcntl
+    nests_in 'shmrw-flock -s f unshare --pid --fork --mount-proc inner'
+}
+
+# has_waited SECONDS: the first waiter for f has.
+has_waited() {
+    shmrw status --json ./f | jq -e ".queue[0].waited > $1" >/dev/null
+}
+
+# bats test_tags=once
+@test "flock: a user with hidden ancestors keeps order behind a holder that it can see" {
+    among_users
+    need_command jq
+    install -m 666 /dev/null f
+    holder a "${BOB[@]}" shmrw-flock -s f
+    holder b "${ALICE[@]}" shmrw-flock -s --fcntl f
+    waiter w shmrw-flock f
+    waiter x shmrw-flock --fcntl f
+    await has_waited 2.3 # which is when one in doubt would pass
+    exits 1 "${ALICE[@]}" shmrw-flock -sn f true
+    exits 1 "${ALICE[@]}" shmrw-flock -sn --fcntl f true
+    release a
+    admits 'b w' x
+}
+
+# bats test_tags=once:sysv
+@test "flock: those in doubt pass only at times, so that they cannot starve a writer" {
+    among_users
+    install -m 644 /dev/null f
+    holder a shmrw-flock -s --fcntl f
+    waiter w shmrw-flock --fcntl f
+    local try=("${ALICE[@]}" shmrw-flock --verbose -sn --fcntl f true) age
+    for age in 300 5000; do
+        touch -d "$age seconds ago" "$(stem_of f)fcntl.1"
+        exits 1 "${try[@]}"
+        touch -d "$((2 * age)) seconds ago" "$(stem_of f)fcntl.1"
+        refuses 0 'no order of arrival' "${try[@]}"
+    done
+    admits a w
+}
+
+# bats test_tags=once
+@test "flock: a stopped waiter that /proc hides does not block a free lock" {
+    among_users
+    need_namespaces
+    install -m 666 /dev/null f
+    local kind
+    for kind in -x --fcntl; do
+        holder a shmrw-flock "$kind" f
+        waiter w "${BOB[@]}" shmrw-flock "$kind" f
+        local stopped=$!
+        waiter b "${HIDEPID[@]}" "${ALICE[@]}" shmrw-flock "$kind" f
+        stop "$stopped"
+        admits a b
+        await "${HIDEPID[@]}" "${ALICE[@]}" shmrw-flock -n "$kind" f true
+        kill -CONT "$stopped"
+        admits w
+    done
+}
+
+# bats test_tags=once:sysv
+@test "flock: a waiter that its cgroup freezes does not block a free lock" {
+    local group=/sys/fs/cgroup
+    [[ -e $group/cgroup.controllers ]] || group+=/unified
+    group+=$(sed -n 's/^0:://p' /proc/self/cgroup)/$LOCK
+    mkdir "$group" 2>/dev/null || lacking 'the right to make a cgroup'
+    CGROUP=$group
+    holder a shmrw-flock f
+    waiter w shmrw-flock f
+    local frozen=$!
+    waiter b shmrw-flock f
+    echo "$frozen" >"$CGROUP/cgroup.procs"
+    echo 1 >"$CGROUP/cgroup.freeze"
+    await grep -q 'frozen 1' "$CGROUP/cgroup.events"
+    admits a b
+    contains "$(shmrw status ./f)" "$frozen *waiting *frozen"
+    echo 0 >"$CGROUP/cgroup.freeze"
+    admits w
+}
+
+# bats test_tags=once:sysv
+@test "flock: shmrw status shows the holders whose descriptors are hidden" {
+    among_users
+    install -m 644 /dev/null f
+    holder a shmrw-flock -s f
+    local root=$!
+    holder b shmrw-flock --length 3 f
+    as_nobody shmrw status ./f >table
+    contains "$(<table)" "$root *root *read *holding"
+    grep -qE '^\? +\? +write +holding .* fcntl 0-2' table
+}
+
+# bats test_tags=once
+@test "flock: with few descriptors it keeps order or says that it cannot, and still nests" {
+    : >f
+    local limit
+    for limit in 5 6 7 8 9 10; do
+        local few=(bash -c 'for fd in /proc/$$/fd/*; do fd=${fd##*/}; ((fd < 3)) || exec {fd}<&-; done
+            ulimit -n "$0"; exec "$@"' "$limit")
+        passes_a_waiting_writer "exec 8<f; shmrw-flock -s 8; pause; ${few[*]@Q} shmrw-flock -s f true"
+        holder a shmrw-flock -s f
+        waiter w shmrw-flock f
+        if ((limit < 8)); then
+            refuses 0 'no order of arrival*open files' "${few[@]}" shmrw-flock --verbose -sn f true
+        else
+            exits 1 "${few[@]}" shmrw-flock -sn f true
+        fi
+        admits a w
+    done
+}
+
+# bats test_tags=once:sysv
+@test "flock: it keeps order where /dev/shm has no O_TMPFILE" {
+    need_strace
+    holder a shmrw-flock -s f
+    strace -o trace -e trace=open,openat shmrw-flock -w 0.01 f true || true
+    local call
+    call=$(awk -F '(' '{ count[$1]++ } /O_TMPFILE/ { print $1 ":when=" count[$1] }' trace)
+    start strace -o trace -e "inject=$call:error=EOPNOTSUPP" shmrw-flock f linger w.held
+    await grep -q 'flock(3, LOCK_EX$' trace
+    grep -q 'O_TMPFILE.*INJECTED' trace
+    exits 1 shmrw-flock -sn f true
+    admits a w
+    no_entries f
+    same "$(compgen -G '/dev/shm/shmrw-flock.draft.*')" ''
 }
 
 # bats test_tags=once

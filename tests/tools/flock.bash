@@ -1,9 +1,15 @@
 # shellcheck shell=bash
+# shellcheck disable=SC2016 # commands for another shell
 # For the tests of shmrw-flock. Load it after common and tools.
 
-# Whether the process sleeps for a lock: that of the file, or that of the waiter ahead of it.
+# Whether each process sleeps for a lock: that of the file, or that of the waiter ahead of it.
 waits() {
-    grep -qE -- "-> +[A-Z]+ +ADVISORY +[A-Z]+ $1 " /proc/locks
+    local pid locks
+    locks=$(grep -e '->' /proc/locks) || return
+    for pid; do
+        # /proc/locks has no pid for a request of --fcntl.
+        [[ $locks == *[DE]\ $pid\ * || $(<"/proc/$pid/wchan") == *@(setlk|fcntl)* ]] || return
+    done
 }
 
 # holder LABEL COMMAND...: starts a locking command line, with its pid in $!, and waits until it
@@ -33,6 +39,27 @@ admits() {
     done
 }
 
+# Starts a shell script that calls `pause` on its way, and waits until it gets there.
+paused_script() {
+    start bash -ec 'pause() { linger pause.held; }; eval "$1"' - "$1"
+    await running pause
+}
+
+# passes_a_waiting_writer SCRIPT [OPTION...]: a writer with those options arrives while the script
+# pauses. The script must finish all the same, and first.
+passes_a_waiting_writer() {
+    paused_script "$1; : >finished"
+    local script=$!
+    start shmrw-flock "${@:2}" f true
+    local writer=$!
+    await waits "$writer"
+    release pause
+    await test -e finished
+    wait "$script"
+    wait "$writer"
+    rm finished
+}
+
 # How the names of the entries in a file's queue start.
 stem_of() {
     stat -c '/dev/shm/shmrw-flock.%d.%i.' "$1"
@@ -40,4 +67,9 @@ stem_of() {
 
 no_entries() {
     same "$(compgen -G "$(stem_of "$1")*")" ''
+}
+
+need_strace() {
+    need_command strace
+    export ASAN_OPTIONS=detect_leaks=0 # the leak check cannot run under ptrace
 }

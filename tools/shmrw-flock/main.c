@@ -1,23 +1,47 @@
-/* shmrw-flock: flock(1), with its lock and its exit statuses, but in order of arrival. */
+/* Opens the file, has it locked, and runs the command. flock.h has a map of the tool. */
 #include "../common/exec.h"
 #include "../common/message.h"
-#include "acquire.h"
-#include "options.h"
-#include "os/clock.h"
-#include "target.h"
+#include "../common/text.h"
+#include "flock.h"
 
 #include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/wait.h>
 #include <sysexits.h>
 #include <unistd.h>
 
 const char tool_name[] = "shmrw-flock";
 
-static int report_failure(const struct options *options, int error)
+/* Opens or creates the file, for the command to inherit. Returns 0, or else an exit status. */
+static int open_file(const struct options *options, int *fd)
 {
+    const int mode = options->fcntl && options->operation == LOCK_EX ? O_WRONLY : O_RDONLY;
+    *fd = open(options->target, mode | O_CREAT | O_NOCTTY, 0666);
+    if (*fd < 0 && errno == EISDIR)
+        *fd = open(options->target, O_RDONLY | O_NOCTTY);
+    if (*fd >= 0)
+        return 0;
+    const int error = errno;
+    say(options->target, "cannot open the file: %s", strerror(error));
+    if (error == EMFILE || error == ENFILE || error == ENOMEM)
+        return EX_OSERR;
+    return error == EROFS || error == ENOSPC ? EX_CANTCREAT : EX_NOINPUT;
+}
+
+static int report_failure(const struct options *options, int fd, int error)
+{
+    if (error == EBADF && fcntl(fd, F_GETFD) >= 0)
+        return complain(EX_DATAERR, options->target, "cannot lock it: %s",
+                        options->operation == LOCK_SH
+                            ? "this shared lock needs a descriptor that is open for reading"
+                            : "this exclusive lock needs a file that is open for writing");
+    if (options->fcntl && (error == EOVERFLOW || (error == EINVAL && options->start < 0)))
+        return complain(EX_DATAERR, options->target, "the range goes past the largest offset");
     if (error != EWOULDBLOCK)
         return complain(error == ENOLCK || error == ENOMEM ? EX_OSERR : EX_DATAERR, options->target,
                         "cannot lock it: %s", strerror(error));
@@ -35,7 +59,7 @@ static void disregard(int number)
 static bool take_lock(const struct options *options, int *fd, int *status)
 {
     *fd = options->fd;
-    *status = options->command ? target_open(options->target, fd) : 0;
+    *status = options->command ? open_file(options, fd) : 0;
     if (!*status && options->timeout == TIMEOUT_INVALID)
         *status = complain(EX_OSERR, options->target, "the timeout is negative or too large");
     if (*status)
@@ -47,7 +71,7 @@ static bool take_lock(const struct options *options, int *fd, int *status)
     const int64_t start = clock_now();
     const int error = acquire(*fd, options, clock_deadline(start, options->timeout));
     if (error)
-        *status = report_failure(options, error);
+        *status = report_failure(options, *fd, error);
     else if (options->verbose)
         (void)printf("%s: getting lock took %.6f seconds\n", tool_name,
                      (double)(clock_now() - start) / SECOND);
@@ -64,8 +88,11 @@ static _Noreturn void become_command(char **command)
 /* No signal is passed on: as with flock(1), the command outlives a tool that is killed. */
 static int run_command(const struct options *options, int fd)
 {
-    if (options->verbose)
-        (void)printf("%s: executing %s\n", tool_name, options->command[0]);
+    if (options->verbose) {
+        char name[TEXT_ESCAPED_SIZE(PATH_MAX)];
+        text_escape(name, sizeof name, options->command[0]);
+        (void)printf("%s: executing %s\n", tool_name, name);
+    }
     (void)signal(SIGCHLD, SIG_DFL); /* if it were ignored, the command's status would be lost */
     const pid_t child = options->no_fork ? 0 : fork();
     if (child < 0)

@@ -1,14 +1,15 @@
-#include "options.h"
-
+/* The command line, which is that of flock(1) in util-linux 2.42. */
 #include "../common/exec.h"
 #include "../common/message.h"
-#include "os/clock.h"
+#include "flock.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <getopt.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 #include <sys/file.h>
 
 static const char help[] =
@@ -26,17 +27,21 @@ static const char help[] =
     "  -o, --close                   do not pass the locked descriptor to the command\n"
     "  -F, --no-fork                 become the command instead of waiting for it\n"
     "  -c, --command STRING          after FILE: run STRING with $SHELL\n"
+    "      --fcntl                   take an fcntl(2) lock, not a flock(2) one\n"
+    "      --start OFFSET            lock from this byte on (0); implies --fcntl\n"
+    "      --length BYTES            lock so many bytes (0: all); implies --fcntl\n"
     "      --verbose                 report the wait, and say if order is not kept\n"
     "  -h, --help                    show this help\n"
     "  -V, --version                 show the version\n"
     "\n"
-    "To see who waits: shmrw status ./FILE\n";
+    "To see who holds it and who waits: shmrw status ./FILE\n";
 
-enum { OPTION_VERBOSE = UCHAR_MAX + 1 };
+enum { OPTION_VERBOSE = UCHAR_MAX + 1, OPTION_FCNTL, OPTION_START, OPTION_LENGTH };
 
 /* --nonblock works as an abbreviation. -c is no option here, since it follows the file. */
 static const struct option long_options[] = {
     {"shared", no_argument, NULL, 's'},
+    {"s", no_argument, NULL, 's'}, /* which meant --shared before there was --start */
     {"exclusive", no_argument, NULL, 'x'},
     {"unlock", no_argument, NULL, 'u'},
     {"nonblocking", no_argument, NULL, 'n'},
@@ -46,6 +51,9 @@ static const struct option long_options[] = {
     {"conflict-exit-code", required_argument, NULL, 'E'},
     {"close", no_argument, NULL, 'o'},
     {"no-fork", no_argument, NULL, 'F'},
+    {"fcntl", no_argument, NULL, OPTION_FCNTL},
+    {"start", required_argument, NULL, OPTION_START},
+    {"length", required_argument, NULL, OPTION_LENGTH},
     {"verbose", no_argument, NULL, OPTION_VERBOSE},
     {"help", no_argument, NULL, 'h'},
     {"version", no_argument, NULL, 'V'},
@@ -73,6 +81,43 @@ static int64_t parse_timeout(const char *text)
     if (nanoseconds < MICROSECOND)
         return 0;
     return nanoseconds < (long double)INT64_MAX ? (int64_t)nanoseconds : INT64_MAX;
+}
+
+/* K or KiB is 1024, KB is 1000, and so on up to Y. Gives 1 for no unit, and 0 for a wrong one. */
+static long double parse_unit(const char *text)
+{
+    static const char letters[] = "KMGTPEZY";
+    if (!*text)
+        return 1;
+    const char *letter = strchr(letters, toupper((unsigned char)*text++));
+    const bool binary = !*text || (*text == 'i' && strcasecmp(text, "iB") == 0);
+    if (!letter || (!binary && strcasecmp(text, "B") != 0))
+        return 0;
+    long double unit = 1;
+    for (const char *power = letters; power <= letter; power++)
+        unit *= binary ? 1024 : 1000;
+    return unit;
+}
+
+/* An integer as in C, or one with a unit and perhaps a fraction. From 2^63 on it turns negative. */
+static int64_t parse_bytes(const char *option, const char *text)
+{
+    char *end = NULL;
+    errno = 0;
+    const uint64_t whole = strtoull(text, &end, 0);
+    const bool has_number = end != text && !errno && !strchr(text, '-');
+    const bool has_point = *end == '.';
+    long double digits = 0;
+    long double divisor = 1;
+    for (end += has_point; has_point && isdigit((unsigned char)*end); end++) {
+        digits = 10 * digits + (*end - '0');
+        divisor *= 10;
+    }
+    const long double unit = parse_unit(end);
+    const long double bytes = (long double)whole * unit + digits * unit / divisor;
+    if (!has_number || unit == 0 || (has_point && !*end) || (*end && !(bytes < 0x1p64L)))
+        usage_error("%s '%s' is not a number of bytes, such as 512 or 4K", option, text);
+    return (int64_t)(*end ? (uint64_t)bytes : whole);
 }
 
 static void take_option(struct options *options, int option, char *const argv[])
@@ -103,6 +148,17 @@ static void take_option(struct options *options, int option, char *const argv[])
         break;
     case 'F':
         options->no_fork = true;
+        break;
+    case OPTION_FCNTL:
+        options->fcntl = true;
+        break;
+    case OPTION_START:
+        options->fcntl = true;
+        options->start = parse_bytes("--start", optarg);
+        break;
+    case OPTION_LENGTH:
+        options->fcntl = true;
+        options->length = parse_bytes("--length", optarg);
         break;
     case OPTION_VERBOSE:
         options->verbose = true;

@@ -1,4 +1,4 @@
-/* The status of a file: who waits for it with shmrw-flock. */
+/* The status of a file: who has locked it, and who waits for it with shmrw-flock. */
 #ifndef SHMRW_FILE_STATUS_H
 #define SHMRW_FILE_STATUS_H
 

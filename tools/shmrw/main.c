@@ -20,7 +20,7 @@ static const char help[] =
     "Create locks; list, inspect or remove locks and semaphores. list and status show\n"
     "which job holds a lock and for how long, who waits, and any deadlock. prune\n"
     "removes the matching locks that are unused, empty and unmarked. Given a path,\n"
-    "status shows who waits for that file with shmrw-flock.\n"
+    "status shows who has locked that file, and who waits for it with shmrw-flock.\n"
     "\n"
     "      --json             print JSON\n"
     "      --watch            keep showing the status until interrupted\n"

@@ -14,7 +14,8 @@ make_arguments=(CXX_TEST_SOURCES='tests/cxx/shared-mutex.cpp tests/support/check
 
 tests=(lock value semaphore lifecycle cxx python crash/{deaths,mark,storm}.bats
     environment/{core-dumps,fork-exec,host-process}.bats
-    tools/{admin,command,deadlock,follow,holders,jobs,signals,value,waiting}.bats)
+    tools/{admin,command,deadlock,follow,holders,jobs,signals,value,waiting}.bats
+    tools/flock-{differential,order,queue}.bats)
 
 make_exceptions() {
     drop "each option in a tool's --help" # it compares with that release's manual
@@ -23,4 +24,8 @@ make_exceptions() {
     # not while it is unpickled, and a task waits for a slot where it got EUSERS.
     edit python/opening.py '/TypeError, shmrw.RWLock, None/d; /FileNotFoundError, pickle.loads/d'
     edit python/tasks.py '/^class Slots/s/(Case)//'
+
+    # The status of a file now lists its holders first.
+    # shellcheck disable=SC2016 # for sed
+    edit tools/flock-order.bats 's/same "$(shmrw status .\/f)"/same "$(shmrw status .\/f | tail -n 1)"/'
 }
