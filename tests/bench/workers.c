@@ -131,27 +131,32 @@ static bool reap(struct run *run)
     return well;
 }
 
-static int64_t processor_time(const struct run *run)
+static int64_t processor_time(const pid_t *pids, unsigned count)
 {
     int64_t total = 0;
-    for (unsigned i = 0; i < run->size; i++) {
+    for (unsigned i = 0; i < count; i++) {
         clockid_t clock = 0;
         struct timespec used;
-        must(clock_getcpuclockid(run->pids[i], &clock), "clock_getcpuclockid");
+        must(clock_getcpuclockid(pids[i], &clock), "clock_getcpuclockid");
         must_call(clock_gettime(clock, &used), "clock_gettime");
         total += used.tv_sec * SECOND + used.tv_nsec;
     }
     return total;
 }
 
-double run_processor_percent(const struct run *run, int64_t duration)
+double processor_percent(const pid_t *pids, unsigned count, int64_t duration)
 {
     sleep_for(duration / 2);
     const int64_t start = now();
-    const int64_t before = processor_time(run);
+    const int64_t before = processor_time(pids, count);
     sleep_for(duration);
-    const int64_t used = processor_time(run) - before;
+    const int64_t used = processor_time(pids, count) - before;
     return 100.0 * (double)used / (double)(now() - start);
+}
+
+double run_processor_percent(const struct run *run, int64_t duration)
+{
+    return processor_percent(run->pids, run->size, duration);
 }
 
 void run_join(struct run *run)

@@ -57,6 +57,7 @@ double run_rate(const struct run *run, int64_t duration);
 
 /* Warms up likewise, then returns how much of one core the workers use together. */
 double run_processor_percent(const struct run *run, int64_t duration);
+double processor_percent(const pid_t *pids, unsigned count, int64_t duration);
 
 /* Sets `stop` and waits for the tasks to return. */
 void run_join(struct run *run);
