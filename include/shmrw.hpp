@@ -10,6 +10,7 @@
 #include <atomic>
 #include <cerrno>
 #include <chrono>
+#include <cstddef>
 #include <memory>
 #include <mutex>
 #include <string>
@@ -34,17 +35,34 @@ public:
         check(shmrw_open(&handle_, name_.c_str(), flags | SHMRW_THREADS, &options));
     }
 
+    /* A new lock with no name, shared by fork. */
+    explicit shared_mutex(std::nullptr_t, int flags = 0, const shmrw_options &options = {})
+        : name_("(anonymous)")
+    {
+        check(shmrw_open(&handle_, nullptr, flags | SHMRW_ANONYMOUS | SHMRW_THREADS, &options));
+    }
+
     shared_mutex(const shared_mutex &) = delete;
     shared_mutex &operator=(const shared_mutex &) = delete;
 
     /*
      * If exit() runs in mid-write, closing would unlock and so hide the writer's death. shmrw_close
-     * itself refuses while another thread holds the lock.
+     * itself refuses while another thread holds the lock. It refuses a stripe too, even that of a
+     * closed lock.
      */
     ~shared_mutex()
     {
-        if (!own_hold())
+        if (!own_hold() && !holds_a_stripe())
             shmrw_close(handle_);
+    }
+
+    /* Stripe number `key` modulo the count. The result only refers to it, and owns nothing. */
+    shared_mutex stripe(uint64_t key)
+    {
+        shmrw_t *const found = shmrw_stripe(handle_, key);
+        if (!found)
+            fail(EINVAL);
+        return {*this, found};
     }
 
     /* After a writer's death these throw std::errc::owner_dead, and hold nothing. */
@@ -185,15 +203,20 @@ public:
         shmrw_interrupt(handle_);
     }
 
-    /* For shmrw_data and the like. The calling thread must hold the lock. */
+    /* For shmrw_data and the like. The calling thread must hold the lock, unless it has stripes. */
     native_handle_type native_handle()
     {
-        if (!own_hold())
+        if (!own_hold() && !shmrw_stripe(handle_, 0))
             fail(EPERM);
         return handle_;
     }
 
 private:
+    shared_mutex(const shared_mutex &whole, shmrw_t *part)
+        : name_(whole.name_), handle_(part), first_hold_(whole.first_hold_)
+    {
+    }
+
     /* An entry in a thread's list of the mutexes that it holds. One of depth 0 is unused. */
     struct hold {
         const shmrw_t *handle;
@@ -208,12 +231,29 @@ private:
         return first;
     }
 
-    hold *own_hold() const
+    hold *hold_on(const shmrw_t *handle) const
     {
         hold *one = &first_hold_();
-        while (one && !(one->depth && one->handle == handle_))
+        while (one && !(one->depth && one->handle == handle))
             one = one->next;
         return one;
+    }
+
+    hold *own_hold() const
+    {
+        return hold_on(handle_);
+    }
+
+    /* A stripe does not tell whose it is, so a thread that holds anything tries each of ours. */
+    bool holds_a_stripe() const
+    {
+        const shmrw_t *const first = shmrw_stripe(handle_, 0);
+        if (!first || (!first_hold_().depth && !first_hold_().next))
+            return false;
+        for (uint64_t key = 0; !hold_on(shmrw_stripe(handle_, key)); key++)
+            if (shmrw_stripe(handle_, key + 1) == first)
+                return false;
+        return true;
     }
 
     hold &unused_hold() const
@@ -306,6 +346,7 @@ private:
         throw std::system_error(error, std::generic_category(), "shmrw: " + name_);
     }
 
+    /* Code built with an earlier header may share the process, so this layout must not change. */
     const std::string name_;
     shmrw_t *handle_ = nullptr;
 

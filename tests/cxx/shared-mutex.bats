@@ -40,3 +40,17 @@ scenarios() {
 @test "C++: upgrade, downgrade, limited readers, waiting for a change, and interrupts" {
     scenarios upgrade_and_downgrade limited_readers change_and_interrupt
 }
+
+@test "C++: a stripe is a mutex with its own holds and mark, and is closed with its lock" {
+    scenarios stripe_guards stripe_misuse stripe_repair exit_in_mid_write_of_stripe \
+        stripes_closed_with_lock
+}
+
+# bats test_tags=once
+@test "C++: an anonymous mutex and its stripes are shared by fork" {
+    scenarios anonymous anonymous_stripes_exclude
+}
+
+@test "C++: a writer with SHMRW_NOMARK leaves no mark, and still sees those of others" {
+    scenarios no_mark
+}

@@ -504,6 +504,169 @@ void change_and_interrupt()
     waiter.join();
 }
 
+shmrw_options with_stripes(unsigned count)
+{
+    shmrw_options options{};
+    options.stripes = count;
+    return options;
+}
+
+/* The same as probe, for one stripe. */
+int probe_stripe(int (*attempt)(shmrw_t *), uint64_t key)
+{
+    shmrw_t *const lock = open_lock(0, nullptr);
+    const int result = attempt(shmrw_stripe(lock, key));
+    OK(shmrw_close(lock));
+    return result;
+}
+
+void stripe_guards()
+{
+    mutex_under_test table("", with_stripes(4));
+    shared_mutex bucket = table.stripe(5);
+    for (const form &take : forms_of<writing>()) {
+        CHECK(take(bucket, [] {
+            EXPECT(probe_stripe(shmrw_tryrdlock, 1), EBUSY);
+            OK(probe_stripe(shmrw_trywrlock, 2));
+            OK(probe(shmrw_trywrlock));
+        }));
+    }
+    for (const form &take : forms_of<reading>()) {
+        CHECK(take(bucket, [] {
+            OK(probe_stripe(shmrw_tryrdlock, 1));
+            EXPECT(probe_stripe(shmrw_trywrlock, 1), EBUSY);
+        }));
+    }
+    const reading whole(table);
+    {
+        const reading part(bucket);
+        CHECK(bucket.try_upgrade());
+        EXPECT(probe_stripe(shmrw_tryrdlock, 1), EBUSY);
+        OK(probe(shmrw_tryrdlock));
+    }
+    OK(probe_stripe(shmrw_trywrlock, 1));
+    EXPECT(probe(shmrw_trywrlock), EBUSY);
+}
+
+void stripe_misuse()
+{
+    mutex_under_test plain("plain"), table("", with_stripes(4));
+    uint64_t version = 0;
+    EXPECT(THROWN(plain.stripe(0)), EINVAL);
+    EXPECT(THROWN(table.stripe(0).stripe(0)), EINVAL);
+    EXPECT(THROWN(table.stripe(0).wait_change(version)), EINVAL);
+    EXPECT(THROWN(mutex_under_test("", with_stripes(5))), ERANGE);
+
+    table.stripe(1).lock();
+    EXPECT(THROWN(table.stripe(5).lock()), EDEADLK);
+    EXPECT(THROWN(table.stripe(2).unlock()), EPERM);
+    EXPECT(THROWN(table.unlock()), EPERM);
+    std::thread([&] { EXPECT(THROWN(table.stripe(1).unlock()), EPERM); }).join();
+    EXPECT(probe_stripe(shmrw_tryrdlock, 1), EBUSY);
+    table.stripe(5).unlock();
+    OK(probe_stripe(shmrw_trywrlock, 1));
+}
+
+void stripe_repair()
+{
+    mutex_under_test table("", with_stripes(4));
+    shared_mutex bucket = table.stripe(3);
+    die_writing(bucket);
+    for (const auto &forms : {forms_of<writing>(), forms_of<reading>()})
+        for (const form &take : forms)
+            EXPECT(THROWN(take(bucket, [] { FAIL("entered"); })), EOWNERDEAD);
+    try {
+        bucket.lock();
+    } catch (const std::system_error &error) {
+        CHECK(std::strstr(error.what(), lock_name()));
+    }
+    table.repair([] { FAIL("the lock has no mark"); });
+    std::string mended;
+    for (const char key : {'0', '1', '2', '3', '7'})
+        table.stripe(static_cast<uint64_t>(key - '0')).repair([&] { mended += key; });
+    CHECK(mended == "3");
+    OK(probe_stripe(shmrw_trywrlock, 3));
+}
+
+void exit_in_mid_write_of_stripe()
+{
+    for (const uint64_t key : {0, 999}) {
+        const pid_t writer = in_child([key] {
+            CHECK(std::atexit([] { _exit(0); }) == 0);
+            static mutex_under_test table("", with_stripes(1000));
+            table.stripe(key).lock();
+            std::exit(1);
+        });
+        EQUAL(reap(writer), 0);
+        EXPECT(probe_stripe(shmrw_tryrdlock, key), EOWNERDEAD);
+    }
+}
+
+/* A hold on another lock's stripe does not keep it open, nor does an object for one of its own. */
+void stripes_closed_with_lock()
+{
+    mutex_under_test other("other", with_stripes(4));
+    shared_mutex bucket = other.stripe(0);
+    const writing hold(bucket);
+    auto table = std::make_unique<mutex_under_test>("", with_stripes(4));
+    const shared_mutex outliving = table->stripe(0);
+    EQUAL(status().slots_used, 1);
+    table.reset();
+    EQUAL(status().slots_used, 0);
+}
+
+void anonymous_stripes_exclude()
+{
+    constexpr unsigned stripes = 3, rounds = 30 * stripes;
+    shmrw_options options = with_stripes(stripes);
+    options.data_size = stripes * sizeof(long);
+    shared_mutex table(nullptr, 0, options);
+    const auto counts = [&] {
+        return static_cast<long *>(shmrw_data(table.native_handle(), nullptr));
+    };
+    const auto count = [&] {
+        for (unsigned key = 0; key < rounds; key++) {
+            shared_mutex bucket = table.stripe(key);
+            const writing hold(bucket);
+            increment_slowly(counts()[key % stripes]);
+        }
+    };
+    const auto count_twice = [&] {
+        std::thread other(count);
+        count();
+        other.join();
+    };
+    const pid_t child = in_child(count_twice);
+    count_twice();
+    EQUAL(reap(child), 0);
+    for (unsigned i = 0; i < stripes; i++)
+        EQUAL(counts()[i], 4 * rounds / stripes);
+}
+
+void anonymous()
+{
+    EXPECT(THROWN(shared_mutex(lock_name(), SHMRW_ANONYMOUS)), EINVAL);
+    EXPECT(THROWN(shared_mutex(nullptr, SHMRW_SYSV)), EINVAL);
+    shared_mutex one(nullptr), other(nullptr, SHMRW_ANONYMOUS);
+    die_writing(one);
+    EXPECT(THROWN(one.lock()), EOWNERDEAD);
+    const writing hold(other);
+    EQUAL(reap(in_child([&] { CHECK(!other.try_lock_shared()); })), 0);
+}
+
+void no_mark()
+{
+    shared_mutex unmarking(lock_name(), create_flags() | SHMRW_NOMARK, with_stripes(2));
+    shared_mutex bucket = unmarking.stripe(1), nameless(nullptr, SHMRW_NOMARK);
+    for (shared_mutex *const mutex : {&unmarking, &bucket, &nameless}) {
+        die_writing(*mutex);
+        OK(THROWN(const writing hold(*mutex)));
+    }
+    mutex_under_test marking;
+    die_writing(marking);
+    EXPECT(THROWN(unmarking.lock()), EOWNERDEAD);
+}
+
 } // namespace
 
 int main(int argc, char **argv)
@@ -527,6 +690,14 @@ int main(int argc, char **argv)
         SCENARIO(upgrade_and_downgrade),
         SCENARIO(limited_readers),
         SCENARIO(change_and_interrupt),
+        SCENARIO(stripe_guards),
+        SCENARIO(stripe_misuse),
+        SCENARIO(stripe_repair),
+        SCENARIO(exit_in_mid_write_of_stripe),
+        SCENARIO(stripes_closed_with_lock),
+        SCENARIO(anonymous_stripes_exclude),
+        SCENARIO(anonymous),
+        SCENARIO(no_mark),
     };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
 }
