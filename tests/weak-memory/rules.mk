@@ -18,9 +18,11 @@ $(BUILD)/obj/weak-memory/relacy.o: tests/weak-memory/relacy.cpp tests/weak-memor
 	@mkdir -p $(@D)
 	g++ -std=c++17 -O2 -g -Wall -Wextra -c -o $@ $<
 
-# Only the library's own calls go to the __wrap_ functions of system.c.
+# Only the library's own calls go to the __wrap_ functions of system.c, which also resets its
+# variables between runs.
 $(BUILD)/obj/weak-memory/library.o: $(LIB_SOURCES:%.c=$(BUILD)/obj/weak-memory/%.o) tests/weak-memory/system.c
 	ld -r -o $@ $(filter %.o,$^) $$(sed -n 's/^[a-z].*__wrap_\([a-z_0-9]*\)(.*/--wrap=\1/p' $(filter %.c,$^))
+	objcopy --rename-section .bss=library_bss $@
 
 $(WEAK): $(addprefix $(BUILD)/obj/weak-memory/,relacy.o library.o tests/support/check.o \
 		tests/weak-memory/scenarios.o tests/weak-memory/system.o)

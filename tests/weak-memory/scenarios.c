@@ -111,6 +111,32 @@ static void use_lock(unsigned process)
         make_random_call(locks[process], 0);
 }
 
+/* A slot goes from queue to queue. Variable 0 is the lock's, and the others are its stripes'. */
+static void use_stripes(unsigned process)
+{
+    shmrw_t *lock = locks[process];
+    for (int i = 0; i < CALLS; i++) {
+        const unsigned variable = relacy_random(GUARDED);
+        make_random_call(variable ? shmrw_stripe(lock, variable) : lock, variable);
+    }
+}
+
+/* A table that the first process also resizes. The others hold two slots at once. */
+static void use_table(unsigned process)
+{
+    shmrw_t *lock = locks[process];
+    for (int i = 0; i < CALLS - 1; i++) {
+        system_set_deadline(false);
+        const bool resizes = process == 0 && relacy_random(2);
+        acquired(resizes ? shmrw_wrlock(lock) : shmrw_rdlock(lock));
+        if (resizes)
+            write_guarded(1);
+        else
+            make_random_call(shmrw_stripe(lock, 1), 1);
+        unlock(lock);
+    }
+}
+
 /* The first process follows the value until it has seen one write by each of the others. */
 static void follow_changes(unsigned process)
 {
@@ -154,6 +180,24 @@ static void open_lock(void)
     wear_in(locks[0]);
 }
 
+static void open_stripes(void)
+{
+    const struct shmrw_options options = {few_slots.slots, .stripes = GUARDED - 1};
+    for (unsigned i = 0; i < PROCESSES; i++)
+        OK(shmrw_open(&locks[i], name, FLAGS, &options));
+}
+
+/* A slot cannot be claimed within a run, since the kernel would not forget it. */
+static void open_table(void)
+{
+    open_stripes();
+    for (unsigned i = 0; i < PROCESSES; i++) {
+        shmrw_t *stripe = shmrw_stripe(locks[i], 1);
+        CHECK(shmrw_rdlock(locks[i]) == 0 && shmrw_rdlock(stripe) == 0);
+        CHECK(shmrw_unlock(stripe) == 0 && shmrw_unlock(locks[i]) == 0);
+    }
+}
+
 static void open_semaphore(void)
 {
     for (unsigned i = 0; i < PROCESSES; i++)
@@ -167,6 +211,8 @@ static const struct {
 } scenarios[] =
     {
         {"lock", open_lock, use_lock},
+        {"stripes", open_stripes, use_stripes},
+        {"table", open_table, use_table},
         {"change", open_lock, follow_changes},
         {"semaphore", open_semaphore, use_semaphore},
 },

@@ -1,31 +1,61 @@
 /* The linker sends the library's calls of each NAME to __wrap_NAME here: see rules.mk. */
 #include "harness.h"
 
+#include "api/handle.h"
 #include "check.h"
 #include "os/clock.h"
 #include "segment/wake_sem.h"
 
 #include <sched.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's names */
 
-/* Private memory is all in one piece, so that it can be put back. */
+/* The library's private memory, in pieces that can be put back. The first is its variables. */
 
 #define ALIGNMENT 64
 
-static struct heap {
-    _Alignas(ALIGNMENT) char bytes[1 << 20];
-    size_t used;
-} heap, saved_heap;
+extern char __start_library_bss[], __stop_library_bss[];
+
+static struct piece {
+    char *start;
+    size_t size;
+    char saved[1 << 15];
+} pieces[2 + PROCESSES];
+static unsigned piece_count = 2;
+
+static struct piece *const heap = &pieces[1];
+static size_t saved_heap_size;
+
+/* Such a block is nearly all padding, and this one is aligned already. */
+static void *allocate_striped_handle(void)
+{
+    CHECK(piece_count < COUNT_OF(pieces));
+    struct piece *piece = &pieces[piece_count++];
+    piece->start = aligned_alloc(STRIPED_HANDLE_ALIGNMENT, STRIPED_HANDLE_ALIGNMENT);
+    piece->size = sizeof(struct handle);
+    return piece->start;
+}
 
 void *__wrap_malloc(size_t size)
 {
-    CHECK(size <= sizeof heap.bytes - heap.used);
-    void *memory = heap.bytes + heap.used;
-    heap.used += (size + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT;
+    static _Alignas(ALIGNMENT) char bytes[sizeof heap->saved];
+    if (size >= STRIPED_HANDLE_ALIGNMENT)
+        return allocate_striped_handle();
+    CHECK(size <= sizeof bytes - heap->size);
+    void *memory = bytes + heap->size;
+    heap->start = bytes;
+    heap->size += (size + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT;
     return memory;
+}
+
+/* The old size is not known, so this also copies whatever follows the block. */
+void *__wrap_realloc(void *old, size_t size)
+{
+    void *memory = __wrap_malloc(size);
+    return old ? memmove(memory, old, size) : memory;
 }
 
 void *__wrap_calloc(size_t count, size_t size)
@@ -84,13 +114,20 @@ static struct run {
 
 void system_save(void)
 {
-    saved_heap = heap;
+    pieces[0].start = __start_library_bss;
+    pieces[0].size = (size_t)(__stop_library_bss - __start_library_bss);
+    saved_heap_size = heap->size;
+    for (struct piece *piece = pieces; piece < pieces + piece_count; piece++) {
+        CHECK(piece->size <= sizeof piece->saved);
+        memcpy(piece->saved, piece->start, piece->size);
+    }
 }
 
 void system_begin_run(void)
 {
-    heap.used = saved_heap.used;
-    memcpy(heap.bytes, saved_heap.bytes, heap.used);
+    heap->size = saved_heap_size;
+    for (const struct piece *piece = pieces; piece < pieces + piece_count; piece++)
+        memcpy(piece->start, piece->saved, piece->size);
     run = (struct run){.futexes_only = relacy_random(2)};
 }
 
