@@ -207,7 +207,9 @@ void slot_release(struct participant *self)
     /* A slot that was lost may have a new owner by now, so it is left as it is. */
     const bool lost = byte_lock_is_lost(&self->byte_lock);
     if (!lost) {
-        self->slot->tag = 0;
+        /* A stripe's number stays: whoever changes that must wake sleepers. See queue_join. */
+        if (tag_share_token(self->slot->tag))
+            self->slot->tag = 0;
         self->slot->owner.pid = 0;
     }
     if (lockfile_unlock_byte(&self->byte_lock) || lost ||
