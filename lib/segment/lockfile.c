@@ -263,7 +263,7 @@ enum byte_state lockfile_byte_state(struct lockfile *lockfile, unsigned byte)
 }
 
 /* A recovery may copy a large value, so it leaves the fork guard to the users of other locks. */
-bool lockfile_begin_recovery(struct recovery_lock *lock)
+SLOW_PATH bool lockfile_begin_recovery(struct recovery_lock *lock)
 {
     struct lockfile *lockfile = lock->lockfile;
     signals_block(&lock->caller_mask);
