@@ -42,6 +42,12 @@
 #ifndef OPENING /* start without a slot; and after its death, a new process claims the same one */
 #define OPENING 0
 #endif
+#ifndef GIVING_BACK /* give its slot back after any call, and claim it again for the next */
+#define GIVING_BACK 0
+#endif
+#ifndef STRIPES /* ask for the lock or for any of so many stripes */
+#define STRIPES 0
+#endif
 #ifndef WAKE_UPS /* sleep until woken; without this, nobody wakes anybody and waiters poll */
 #define WAKE_UPS 0
 #endif
@@ -74,6 +80,12 @@
 #endif
 #ifndef NO_READS /* but for those of the watchers */
 #define NO_READS 0
+#endif
+#ifndef ONLY_STRIPES /* nobody asks for the lock itself */
+#define ONLY_STRIPES 0
+#endif
+#ifndef ONE_MOVER /* the first process makes one call, and the others only read */
+#define ONE_MOVER 0
 #endif
 #ifndef FIXED_LIMITS /* of four readers, the last two have the limits in these two digits */
 #define FIXED_LIMITS 0

@@ -42,6 +42,18 @@ configuration wake-higher-limit PROCESSES=4 ACQUISITIONS=4 WAKE_UPS LIMITS=3 FIX
 configuration wake-same-limit PROCESSES=4 ACQUISITIONS=4 WAKE_UPS LIMITS=2 FIXED_LIMITS=22 \
     NO_HINTS SERIAL_ARRIVALS LARGE
 
+# Stripes, and slots that are given back. It takes four calls for a slot's word and tag to mislead a
+# sleeper: the slot must show it the same word twice, in two queues.
+configuration stripe-deaths PROCESSES=3 ACQUISITIONS=3 DEATHS=2 STRIPES=1 NO_HINTS
+configuration stripe-bits PROCESSES=3 ACQUISITIONS=3 DEATHS=1 STRIPES=1 ONLY_STRIPES
+configuration stripe-calls PROCESSES=2 ACQUISITIONS=3 DEATHS=1 STRIPES=1 UPGRADES=2 LIMITS=1 \
+    DOWNGRADES TIMEOUTS
+configuration stripe-slots PROCESSES=2 ACQUISITIONS=3 DEATHS=1 STRIPES=1 OPENING GIVING_BACK CYCLES
+configuration wake-stripes PROCESSES=3 ACQUISITIONS=3 WAKE_UPS LONG_SLEEPS STRIPES=1 NO_HINTS \
+    SERIAL_ARRIVALS
+configuration wake-moving-slot PROCESSES=2 ACQUISITIONS=6 WAKE_UPS STRIPES=1 GIVING_BACK NO_HINTS \
+    ONE_MOVER
+
 # Waiting for a change, interrupts, and threads that end.
 configuration changes PROCESSES=3 ACQUISITIONS=2 DEATHS=1 WATCHERS=1 TIMEOUTS NO_READS
 configuration wake-watchers PROCESSES=3 ACQUISITIONS=2 WATCHERS=2 DOWNGRADES NO_HINTS NO_READS

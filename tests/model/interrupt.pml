@@ -1,5 +1,5 @@
 /*
- * lib/protocol/interrupt.c, for one interrupt, so that its counts are truth values. The first
+ * lib/protocol/interrupt.h, for one interrupt, so that its counts are truth values. The first
  * THREADS processes stand for the threads of the handle that is interrupted.
  */
 
@@ -27,8 +27,8 @@ inline interrupt_pending() {
 #endif
 }
 
-/* With interrupt_take. It sets `error`. */
-inline wait_interrupted() {
+/* It sets `error`. */
+inline interrupt_take() {
 #if THREADS
     interrupt_pending();
     IF(pending)

@@ -1,7 +1,4 @@
-/*
- * lib/segment/layout.h and lib/protocol/handle.h. Process i has slot i, so `me` stands for
- * handle->index.
- */
+/* lib/segment/layout.h, and what the kernel keeps. */
 
 #define STAGE_ARRIVING 1
 #define STAGE_WAITING  2
@@ -28,16 +25,18 @@
 #define EVENT_ENTRY 1
 #define EVENTS      2
 
-#define ACCESS_READ         1
-#define ACCESS_WRITE        2
-#define ACCESS_WRITE_SAFELY 3
+/* So few that the first slot and the last share a bit. */
+#define STRIPE_READER_BITS (PROCESSES - 1)
 
-typedef LockState {
+typedef Queue {
     byte last_ticket;
     byte served;
     byte readers;
-    byte high_water = (OPENING -> 0 : PROCESSES);
     bool marked;
+}
+
+typedef LockState {
+    byte high_water = (OPENING -> 0 : PROCESSES);
     bool committed;
 #if WATCHERS
     byte watchers;
@@ -48,6 +47,9 @@ typedef Slot {
     byte word;
     byte awaits[EVENTS];
     bool awaited[EVENTS];
+#if STRIPES
+    byte tag; /* the number of a queue */
+#endif
 #if FUTEXES
     byte sleeper;
 #endif
@@ -56,44 +58,9 @@ typedef Slot {
 #endif
 }
 
-typedef Observed {
-    byte index;
-    byte word;
-}
-
-typedef View {
-    Observed blocker;
-    Observed predecessor;
-    bool at_limit;
-}
-
-typedef Interrupts {
-    bool issued;
-    bool delivered;
-}
-
 LockState state;
+Queue queues[1 + STRIPES]; /* the lock's, and then its stripes' */
 Slot slots[PROCESSES];
-
-/* These are private to each process, but the properties look at them. */
-View views[PROCESSES];
-byte chose_futex;   /* the set of those whose struct sleep has no semaphore */
-byte may_be_missed; /* and of those whose sleep is short */
-#if LIMITS
-byte reader_limits[PROCESSES];
-#define limit_of(i)    reader_limits[i]
-#define forget_limit() reader_limits[me] = 0
-#else
-#define limit_of(i)    0
-#define forget_limit() skip
-#endif
-#if WATCHERS
-byte versions[WATCHERS] = 1; /* as if each had read the value that the lock starts with */
-#endif
-#if THREADS
-Interrupts interrupts;
-bool interrupt_seen[THREADS];
-#endif
 
 /* All that is kept of the value and the spare area: whether a copy into each is under way. */
 bool value_torn;
@@ -110,16 +77,6 @@ byte byte_locker[PROCESSES]; /* who has locked each slot's byte, and how */
 #define TEMPORARY_LOCK     (8 | me + 1)
 #define locked_by_me(lock) (((lock) & 7) == me + 1)
 
-#define view     views[me]
-#define my_limit limit_of(me)
-
-#define is_watcher        (me < WATCHERS)
-#define runs_release_1(i) (RELEASE_1 && (i) >= PROCESSES - RELEASE_1 && (i) < PROCESSES)
-#define is_release_1      runs_release_1(me)
-
-/* handle->word. Nobody else writes to a slot whose owner lives, so it is the slot's word. */
-#define my_word slots[me].word
-
 /* Once the high-water mark is at the last slot it never changes, so reading it takes no step. */
 inline segment_high_water() {
 #if OPENING
@@ -130,13 +87,8 @@ inline segment_high_water() {
     high_water = state.high_water
 }
 
-inline forget(observed) {
-    observed.index = 0;
-    observed.word = 0
-}
-
-inline forget_view() {
-    forget(view.blocker);
-    forget(view.predecessor);
-    view.at_limit = false
-}
+#if STRIPES
+#define tag_of(i) slots[i].tag
+#else
+#define tag_of(i) 0
+#endif

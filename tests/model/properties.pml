@@ -23,8 +23,8 @@
 #endif
 #define REQUIRE(property, condition) assert(!(CHECKED & property) || (condition))
 
-byte wants[PROCESSES];  /* its access, from its arrival until it leaves or dies */
-bool half_written;      /* a writer died holding the lock, and nobody has put that right */
+byte wants[PROCESSES];  /* its goal, from its arrival until it leaves or dies */
+byte half_written;      /* the set of queues whose writer died holding, and that need a repair */
 bool interrupt_unspent; /* it has been issued, and has ended no wait yet */
 
 /* Sets of processes. */
@@ -40,11 +40,13 @@ byte watching;   /* asleep in shmrw_wait_change */
 byte outdated;   /* watchers: a writer has entered since they last read */
 byte to_interrupt; /* threads whose present call must return EINTR if it has to wait */
 
+#define in_my_queue(i) (i != me && wants[i] && queue_of(i) == queue_of(me))
+
 #if LIMITS
 byte before[PROCESSES]; /* of a limited reader: arrived before it, and are still there */
 #define came_before(i, other) (before[i] >> (other) & 1)
 #define over_limit(i)         (limit_of(i) && COUNT_FOR(i, came_before) >= limit_of(i))
-#define count_before(i)       before[me] = before[me] | (my_limit && i != me && wants[i]) << i
+#define count_before(i)       before[me] = before[me] | (my_limit && in_my_queue(i)) << i
 #define count_no_more(i)      before[i] = (i == me -> 0 : before[i] & ~BIT(me))
 #else
 #define over_limit(i)    false
@@ -52,16 +54,16 @@ byte before[PROCESSES]; /* of a limited reader: arrived before it, and are still
 #define count_no_more(i) skip
 #endif
 
-#define both_read(i)   (wants[i] == ACCESS_READ && wants[me] == ACCESS_READ)
-#define conflicts(i)   (i != me && wants[i] && !both_read(i))
-#define holds_write(i) ((holders & ~upgrading & BIT(i)) && wants[i] != ACCESS_READ)
+#define both_read(i)   (wants[i] == GOAL_READ && wants[me] == GOAL_READ)
+#define conflicts(i)   (in_my_queue(i) && !both_read(i))
+#define holds_write(i) ((holders & ~upgrading & BIT(i)) && wants[i] != GOAL_READ)
 #define excludes_me(i) \
-    (i != me && (holders & BIT(i)) && (wants[me] != ACCESS_READ || holds_write(i)))
+    (in_my_queue(i) && (holders & BIT(i)) && (wants[me] != GOAL_READ || holds_write(i)))
 
 #define stand_behind(i)    ahead[me] = ahead[me] | conflicts(i) << i
-#define follow(i)          followed = followed | (i != me && wants[i]) << i
+#define follow(i)          followed = followed | in_my_queue(i) << i
 #define let_pass(i)        ahead[i] = ahead[i] & ~BIT(me)
-#define let_reader_pass(i) ahead[i] = ahead[i] & ~((wants[i] == ACCESS_READ) << me)
+#define let_reader_pass(i) ahead[i] = ahead[i] & ~((wants[i] == GOAL_READ) << me)
 
 inline on_call()   { calling = calling | BIT(me) }
 inline on_return() { calling = calling & ~BIT(me) }
@@ -75,12 +77,12 @@ inline on_watcher_waking() { on_call(); watching = watching & ~BIT(me) }
  * An arrival is one instant inside queue_join, which has no loop. So a call that begins after
  * another has joined also arrives after it.
  */
-inline on_arrival(access) {
-    wants[me] = access;
+inline on_arrival(goal) {
+    wants[me] = goal;
     FOR_ALL(stand_behind);
     FOR_ALL(count_before);
 #if UPGRADES
-    IF(access != ACCESS_READ || my_limit)
+    IF(goal != GOAL_READ || my_limit)
         FOR_ALL(follow)
     END;
 #endif
@@ -91,7 +93,7 @@ inline on_arrival(access) {
 inline on_upgrade() {
     REQUIRE(UPGRADE, !(followed & BIT(me)));
     upgrading = upgrading | BIT(me);
-    on_arrival(ACCESS_WRITE)
+    on_arrival(GOAL_WRITE)
 }
 
 inline on_upgrade_refused() {
@@ -107,12 +109,12 @@ inline on_entry() {
 #if LIMITS
     before[me] = 0;
 #endif
-    outdated = (wants[me] == ACCESS_READ -> outdated & ~BIT(me) : BIT(WATCHERS) - 1)
+    outdated = (wants[me] == GOAL_READ -> outdated & ~BIT(me) : BIT(WATCHERS) - 1)
 }
 
 /* Also when an upgrade gives up. Its read then counts as having begun where the upgrade queued. */
 inline on_downgrade() {
-    wants[me] = ACCESS_READ;
+    wants[me] = GOAL_READ;
     upgrading = upgrading & ~BIT(me);
     found_busy = found_busy & ~BIT(me);
     ahead[me] = 0;
@@ -136,7 +138,7 @@ inline on_refusal() {
 }
 
 inline on_thread_end() {
-    half_written = half_written || (holds_write(me) && wants[me] == ACCESS_WRITE);
+    half_written = half_written | (holds_write(me) && wants[me] == GOAL_WRITE) << queue_of(me);
     on_exit()
 }
 
@@ -166,18 +168,20 @@ inline on_eintr() {
 }
 
 inline on_repair() {
-    half_written = false
+    half_written = half_written & ~BIT(queue_of(me))
 }
 
 inline on_result(owner_died) {
-    REQUIRE(MARK_SET, owner_died || !half_written);
-    REQUIRE(MARK_CLEAR, half_written || !owner_died);
-    REQUIRE(WHOLE_VALUE, !value_torn)
+    REQUIRE(MARK_SET, owner_died || !(half_written & BIT(queue_of(me))));
+    REQUIRE(MARK_CLEAR, (half_written & BIT(queue_of(me))) || !owner_died);
+    REQUIRE(WHOLE_VALUE, queue_of(me) || !value_torn)
 }
 
-/* Not even a recovery changes the value or the mark while another process holds the lock. */
-inline on_value_write() {
-    REQUIRE(EXCLUSION, !(holders & ~BIT(me)))
+/* Not even a recovery changes the value, or a queue's mark, while another process holds that. */
+#define holds_queue(number, i) (i != me && (holders & BIT(i)) && queue_of(i) == number)
+
+inline on_guarded_write(number) {
+    REQUIRE(EXCLUSION, !COUNT_FOR(number, holds_queue))
 }
 
 /*

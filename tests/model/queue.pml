@@ -18,35 +18,51 @@ inline publish(new_word) {
 #endif
 
 inline note_served(ticket) {
-    HINT(STEP; state.served = ticket)
+    HINT(STEP; my_queue.served = ticket)
 }
+
+#define list_size(number)         (number -> STRIPE_READER_BITS : PROCESSES)
+#define reader_bit(number, index) BIT(index % list_size(number))
 
 /* The load before the OR only saves time. */
-inline list_reader(index) {
-    HINT(STEP; state.readers = state.readers | BIT(index))
+inline list_reader(number, slot) {
+    HINT(STEP; queues[number].readers = queues[number].readers | reader_bit(number, slot))
 }
 
+inline list_self() {
+    list_reader(queue_of(me), me)
+}
+
+/* The set of slots that the bits stand for; and the order of up to three slots, bit by bit. */
+#define listed_slots \
+    (my_queue.readers | (queue_of(me) && my_queue.readers & 1) << STRIPE_READER_BITS)
+#define nth_listed(n) (n * (1 + (queue_of(me) > 0 && PROCESSES == 3)) % PROCESSES)
+
 inline prune_readers() {
-    STEP; bits = state.readers; state.readers = 0;
+    STEP; bits = listed_slots; my_queue.readers = 0;
     FOR(i, PROCESSES)
-        IF(bits & BIT(i))
-            bits = bits & ~BIT(i);
-            STEP;
-            IF(slots[i].word & WORD_READER)
-                list_reader(i)
-            END
+        IF(bits & BIT(nth_listed(i)))
+            bits = bits & ~BIT(nth_listed(i));
+            word_in_queue(nth_listed(i));
+            IF(seen & WORD_READER)
+                seen = 0;
+                list_reader(queue_of(me), nth_listed(i))
+            END;
+            seen = 0
         END;
     NEXT(i)
 }
 
 inline listed_reader_blocks() {
     segment_high_water();
-    STEP; bits = state.readers & (BIT(high_water) - 1) & ~BIT(me);
+    STEP; bits = listed_slots & (BIT(high_water) - 1) & ~BIT(me);
     high_water = 0;
     FOR(i, PROCESSES)
-        IF(bits & BIT(i))
-            STEP; yes = blocks(slots[i].word, my_word);
-            bits = (yes -> 0 : bits & ~BIT(i))
+        IF(bits & BIT(nth_listed(i)))
+            word_in_queue(nth_listed(i));
+            yes = blocks(seen, my_word);
+            seen = 0;
+            bits = (yes -> 0 : bits & ~BIT(nth_listed(i)))
         END;
     NEXT(i)
 }
@@ -59,44 +75,44 @@ inline move_back(new_word) {
     wakeup_announce(me, EVENT_EXIT)
 }
 
-inline queue_join() {
-    word = state.last_ticket; /* in the step that begins the call */
-    IF(access == ACCESS_READ)
-        publish(make_word(word, true, STAGE_ARRIVING));
-        word = 0;
-        list_reader(me);
-        STEP; word = make_word(state.last_ticket, true, STAGE_ARRIVING)
-    ELSE
-        publish(make_word(word + 1, false, STAGE_ARRIVING));
-        word = 0;
-        STEP; state.last_ticket++; word = make_word(state.last_ticket, false, STAGE_ARRIVING)
-    END_ELSE;
-    on_arrival(access);
-    access = 0;
-    IF(word != my_word)
-        move_back(word)
-    END;
-    word = 0
+inline change_queue() {
+#if STRIPES
+    IF(changes) /* in the step that begins the call */
+        slots[me].tag = queue_of(me);
+        STEP
+    END
+#else
+    skip
+#endif
 }
 
-inline queue_join_as_limited_reader() {
-    word = state.last_ticket; /* in the step that begins the call */
-    publish(make_word(word + 1, true, STAGE_ARRIVING));
+#define as_reader (goal == GOAL_READ)
+#define draws     (!as_reader || my_limit)
+
+inline queue_join() {
+    change_queue();
+    word = my_queue.last_ticket; /* in that step, or else in the one that begins the call */
+    publish(make_word(word + draws, as_reader, STAGE_ARRIVING));
     word = 0;
-    list_reader(me);
-    STEP; state.last_ticket++; word = make_word(state.last_ticket, true, STAGE_ARRIVING);
-    on_arrival(access);
-    access = 0;
-    IF(word != my_word)
-        move_back(word)
+    IF(as_reader)
+        list_self()
     END;
-    word = 0
+    STEP;
+    my_queue.last_ticket = my_queue.last_ticket + draws;
+    word = make_word(my_queue.last_ticket, as_reader, STAGE_ARRIVING);
+    on_arrival(goal);
+    goal = 0;
+    if
+    :: word != my_word -> changes = false; move_back(word)
+    :: word == my_word && changes -> changes = false; word = 0; wakeup_announce(me, EVENT_EXIT)
+    :: else -> word = 0
+    fi
 }
 
 inline draw_own_ticket(ticket) {
     STEP;
-    IF(state.last_ticket == ticket)
-        state.last_ticket++;
+    IF(my_queue.last_ticket == ticket)
+        my_queue.last_ticket++;
         on_upgrade();
         word = make_word(ticket + 1, false, STAGE_ARRIVING)
     ELSE
@@ -106,7 +122,7 @@ inline draw_own_ticket(ticket) {
 
 /* `word` is the word to move back to: the reader's, unless the draw succeeds. */
 inline queue_join_as_upgrade() {
-    IF(state.last_ticket != word_ticket(my_word)) /* in the step that begins the call */
+    IF(my_queue.last_ticket != word_ticket(my_word)) /* in the step that begins the call */
         on_upgrade_refused()
     ELSE
         word = my_word;
@@ -120,8 +136,8 @@ inline queue_join_as_upgrade() {
 inline queue_clear_by_hints() {
     STEP;
     if
-    :: my_word & WORD_READER -> yes = state.served >= word_ticket(my_word)
-    :: !(my_word & WORD_READER) && state.served + 1 >= word_ticket(my_word) ->
+    :: my_word & WORD_READER -> yes = my_queue.served >= word_ticket(my_word)
+    :: !(my_word & WORD_READER) && my_queue.served + 1 >= word_ticket(my_word) ->
         listed_reader_blocks();
         yes = !yes
     :: else
@@ -135,19 +151,19 @@ inline queue_clear_by_hints() {
      (word_place(a_word) == word_place(b_word) && a_index < b_index))
 
 inline keep_nearer(nearest) {
-    IF(!nearest.word || ranks_before(nearest.word, nearest.index, slots[i].word, i))
+    IF(!nearest.word || ranks_before(nearest.word, nearest.index, seen, i))
         nearest.index = i;
-        nearest.word = slots[i].word
+        nearest.word = seen
     END
 }
 
 /* An arrival is the blocker only if nobody else is in the way. */
 inline keep_blocker() {
     if
-    :: is_arriving(view.blocker.word) && !is_arriving(slots[i].word) ->
+    :: is_arriving(view.blocker.word) && !is_arriving(seen) ->
         forget(view.blocker);
         keep_nearer(view.blocker)
-    :: !view.blocker.word || is_arriving(view.blocker.word) == is_arriving(slots[i].word) ->
+    :: !view.blocker.word || is_arriving(view.blocker.word) == is_arriving(seen) ->
         keep_nearer(view.blocker)
     :: else
     fi
@@ -156,38 +172,84 @@ inline keep_blocker() {
 /* Only long sleeps, probes and limited readers have a use for the predecessor. */
 #define PREDECESSORS (LONG_SLEEPS || DEATHS || LIMITS)
 
-inline queue_scan() {
+inline scan() {
     forget_view();
     segment_high_water();
     FOR(i, high_water)
         IF(i != me)
-            STEP;
-            IF(blocks(slots[i].word, my_word))
+            word_in_queue(i);
+            IF(blocks(seen, my_word))
                 keep_blocker()
             END;
-            IF(PREDECESSORS && word_stage(slots[i].word) == STAGE_WAITING &&
-               ranks_before(slots[i].word, i, my_word, me))
+            IF(PREDECESSORS && word_stage(seen) == STAGE_WAITING &&
+               ranks_before(seen, i, my_word, me))
                 keep_nearer(view.predecessor)
-            END
+            END;
+            seen = 0
         END;
     NEXT(i);
     high_water = 0
 }
 
-inline has_moved(observed) {
-    IF(!yes && observed.word)
-        STEP; yes = slots[observed.index].word != observed.word
+/* While it counts, `bits` has those that are arriving. */
+inline apply_limit() {
+    segment_high_water();
+    FOR(i, high_water)
+        IF(i != me)
+            word_in_queue(i);
+            IF(word_is_ahead(seen, my_word))
+                count++;
+                bits = bits + is_arriving(seen);
+                /* The blocker is an arrival only if the others alone are too few. */
+                IF(is_arriving(seen))
+                    arrival.index = i; arrival.word = seen
+                ELSE
+                    view.blocker.index = i; view.blocker.word = seen
+                END_ELSE
+            END;
+            seen = 0
+        END;
+    NEXT(i);
+    high_water = 0;
+    view.at_limit = count >= my_limit;
+    if
+    :: !view.at_limit -> forget(view.blocker)
+    :: view.at_limit && count - bits < my_limit ->
+        view.blocker.index = arrival.index; view.blocker.word = arrival.word
+    :: else
+    fi;
+    forget(arrival);
+    count = 0;
+    bits = 0;
+    IF(view.at_limit && view.predecessor.word)
+        STEP;
+        IF(slots[view.predecessor.index].reader_limit < my_limit)
+            forget(view.predecessor)
+        END
     END
 }
 
-inline queue_rescan() {
+inline has_moved(observed) {
+    IF(!yes && observed.word)
+        word_in_queue(observed.index);
+        yes = seen != observed.word;
+        seen = 0
+    END
+}
+
+inline queue_look() {
     yes = view.at_limit || word_stage(view.blocker.word) <= STAGE_ARRIVING;
     has_moved(view.blocker);
     has_moved(view.predecessor);
     IF(yes)
         yes = false;
-        queue_scan()
+        scan()
+    END;
+#if LIMITS
+    IF(!view.blocker.word && my_limit)
+        apply_limit()
     END
+#endif
 }
 
 inline queue_begin_waiting() {
@@ -203,7 +265,7 @@ inline queue_begin_waiting() {
 
 inline catch_up_served() {
     STEP;
-    IF(state.served < word_ticket(my_word))
+    IF(my_queue.served < word_ticket(my_word))
         note_served(word_ticket(my_word))
     END
 }
@@ -218,8 +280,8 @@ inline queue_enter(flags) {
     END;
     if
     :: my_word & WORD_READER -> HINT(catch_up_served())
-    :: !(my_word & WORD_READER) && PRUNING -> prune_readers()
-    :: !(my_word & WORD_READER)
+    :: !(my_word & WORD_READER) && (PRUNING || queue_of(me)) -> HINT(prune_readers())
+    :: !(my_word & WORD_READER) && !queue_of(me)
     fi
 }
 
@@ -228,8 +290,14 @@ inline queue_announce(index) {
     wakeup_announce(index, EVENT_ENTRY)
 }
 
+inline tell_watchers() {
+    IF(!queue_of(me))
+        sleep_wake_watchers()
+    END
+}
+
 inline become_reader(new_word) {
-    list_reader(me);
+    list_self();
     publish(new_word | WORD_READER);
     on_downgrade();
     note_served(word_ticket(my_word));
@@ -241,7 +309,7 @@ inline become_reader(new_word) {
 
 inline queue_downgrade() {
     become_reader((my_word & ~WORD_MARK_ON_DEATH));
-    change_announce()
+    tell_watchers()
 }
 
 inline queue_cancel_upgrade() {
@@ -255,7 +323,7 @@ inline queue_leave() {
     word = my_word;
     publish(0); on_exit();
     IF(word & WORD_READER)
-        ANNOUNCEMENT(STEP; yes = state.last_ticket == word_ticket(word)) /* leave_unawaited */
+        ANNOUNCEMENT(STEP; yes = my_queue.last_ticket == word_ticket(word)) /* leave_unawaited */
     ELSE
         note_served(word_ticket(word))
     END_ELSE;
@@ -266,7 +334,7 @@ inline queue_leave() {
     yes = false;
     IF(word)
         word = 0;
-        change_announce()
+        tell_watchers()
     END
 }
 
@@ -279,10 +347,10 @@ inline queue_evict(index) {
     IF(word_holds_write(slots[index].word))
         segment_high_water();
         FOR(i, high_water)
-            list_reader(i);
+            list_reader(tag_of(index), i);
         NEXT(i);
         high_water = 0;
-        change_announce()
+        sleep_wake_watchers()
     END;
     STEP; slots[index].word = 0
 }

@@ -6,7 +6,7 @@
  * the lock, give up, and are killed or stopped at any step, also while they recover a dead owner's
  * slot.
  *
- * Checked, in every interleaving (properties.pml):
+ * Checked, in every interleaving, for the lock and for each stripe apart (properties.pml):
  *
  *     EXCLUSION    One writer or any number of readers, and no recovery writes beside a holder. An
  *                  upgrade counts as a reader until it enters, and again if it gives up.
@@ -29,8 +29,9 @@
  *     INTERRUPT    An interrupt ends every wait in progress, or else the next, and no later one.
  *
  * configurations.bash has the bounds of each search. Most have three processes and three
- * acquisitions, besides the watchers' reads. None has more than four of either, two deaths or one
- * interrupt. Each has only some of the calls, and many let processes join the queue one at a time.
+ * acquisitions, besides the watchers' reads. None has more than four processes, six acquisitions, two
+ * deaths, one interrupt or one stripe. Each has only some of the calls, and many let processes join
+ * the queue one at a time.
  *
  * Not modelled:
  *
@@ -43,12 +44,12 @@
  *     failing system calls, and so a waker that finds only then that it cannot open a semaphore;
  *     damaged bytes; tickets that wrap; more than 64 slots.
  *
- *     Creation, removal, fork and the search for a free slot; an opener of release 1, which makes a
- *     dead holder look alive while it recovers the slot; nested reads, status, backing off, a slot
- *     that a tool shares with its command, and the value's memory.
+ *     Creation, the value's first length, removal, fork and the search for a free slot; an opener
+ *     of release 1, which makes a dead holder look alive while it recovers the slot; nested reads,
+ *     status, backing off, a slot that a tool shares with its command, and the value's memory.
  *
- *     How the threads of a SHMRW_THREADS handle get their slots: each is a process here. And the
- *     count and the front waiter of a shmrw_sem_t, whose queue is this one.
+ *     How a pool hands out its members: each is a process here, so a caller that holds two stripes
+ *     is two. And the count and the front waiter of a shmrw_sem_t, whose queue is this one.
  *
  * Nothing but reading ties the model to the C code. variants.bash breaks the model on purpose, to
  * show that each property can fail.
@@ -57,6 +58,7 @@
 #include "bounds.pml"
 #include "machine.pml"
 #include "layout.pml"
+#include "participant.pml"
 #include "properties.pml"
 
 /* What a waiter's clock would tell it. */
@@ -66,27 +68,23 @@
 
 byte acquisitions; /* begun so far */
 byte deaths;       /* so far */
-byte arrived;      /* with SERIAL_ARRIVALS=2: the set of those who have begun their call */
+byte arrived;      /* the set of those who have begun the only call that they may make */
 byte joining;      /* with SERIAL_ARRIVALS: the set of those in queue_join */
 
 #include "interrupt.pml"
-#include "change.pml"
 #include "sleep.pml"
 #include "wakeup.pml"
 #include "queue.pml"
-#include "value_store.pml"
-#include "death_recovery.pml"
+#include "value.pml"
+#include "death.pml"
 #include "slot.pml"
-#include "reader_limit.pml"
-#include "death_detection.pml"
 #include "wait.pml"
-#include "acquire.pml"
-#if THREADS
-#include "interrupter.pml"
-#endif
+#include "request.pml"
+#include "api.pml"
 
 /* The watchers' reads do not count as acquisitions. */
-#define may_begin (acquisitions < ACQUISITIONS && !joining && next_in_line)
+#define may_begin (acquisitions < ACQUISITIONS && !joining && next_in_line && !is_done)
+#define is_done   (ONE_MOVER && me == 0 && arrived & 1)
 #if SERIAL_ARRIVALS == 1
 #define next_in_line ((acquisitions + THREADS) % PROCESSES == me) /* the threads come last */
 #elif SERIAL_ARRIVALS == 2
@@ -106,9 +104,9 @@ inline use_lock() {
     hold();
 #if UPGRADES
     if
-    :: wants[me] == ACCESS_READ && me < UPGRADES && !is_release_1 ->
+    :: wants[me] == GOAL_READ && me < UPGRADES && !is_release_1 ->
         interrupt_cursor_now();
-        acquire_upgrade();
+        request_run_upgrade();
         hold()
     :: true
     fi;
@@ -120,40 +118,56 @@ inline use_lock() {
     fi;
 #endif
     if
-    :: wants[me] == ACCESS_WRITE && state.marked -> shmrw_consistent()
+    :: wants[me] == GOAL_WRITE && my_queue.marked -> shmrw_consistent()
 #if STORES
-    :: wants[me] != ACCESS_READ -> value_replace()
+    :: wants[me] != GOAL_READ && !queue_of(me) -> value_replace()
 #endif
     :: true
     fi;
 #if DOWNGRADES
     if
-    :: wants[me] == ACCESS_WRITE -> queue_downgrade(); hold()
+    :: wants[me] == GOAL_WRITE -> queue_downgrade(); hold()
     :: true
     fi;
 #endif
     if
 #if THREAD_ENDS
-    :: !is_release_1 -> acquire_abandon()
+    :: !is_release_1 -> request_abandon()
 #endif
     :: true -> queue_leave()
     fi
 }
 
-inline choose_access() {
+inline choose_queue() {
+#if STRIPES
+    word = queue_of(me);
+    queue_numbers[me] = ONLY_STRIPES;
+    do
+    :: queue_of(me) < STRIPES -> queue_numbers[me]++
+    :: break
+    od;
+    changes = queue_of(me) != word;
+    word = 0
+#else
+    skip
+#endif
+}
+
+inline choose_want() {
     acquisitions++;
-    arrived = arrived | (SERIAL_ARRIVALS == 2) << me;
+    arrived = arrived | (SERIAL_ARRIVALS == 2 || (ONE_MOVER && me == 0)) << me;
+    choose_queue();
 #if FIXED_LIMITS
-    access = ACCESS_READ;
+    goal = GOAL_READ;
     reader_limits[me] = (me == 2 -> FIXED_LIMITS / 10 : (me == 3 -> FIXED_LIMITS % 10 : 0))
 #else
     if
-    :: access = ACCESS_WRITE
-    :: !NO_READS -> access = ACCESS_READ
-    :: STORES -> access = ACCESS_WRITE_SAFELY
+    :: !ONE_MOVER || me == 0 -> goal = GOAL_WRITE
+    :: !NO_READS -> goal = GOAL_READ
+    :: STORES -> goal = GOAL_STORE
 #if LIMITS
     :: !is_release_1 ->
-        access = ACCESS_READ;
+        goal = GOAL_READ;
         do
         :: my_limit < LIMITS -> reader_limits[me]++
         :: my_limit -> break
@@ -171,30 +185,36 @@ inline die() {
     joining = joining & ~BIT(me);
     forget_view();
     forget_limit();
+#if STRIPES
+    queue_numbers[me] = 0;
+#endif
     chose_futex = chose_futex & ~BIT(me);
     may_be_missed = may_be_missed & ~BIT(me);
     on_futex = on_futex & ~BIT(me);
     watchers_asleep = watchers_asleep & ~BIT(me);
     forget(arrival);
     forget(earlier);
-    access = 0; word = 0; bits = 0; high_water = 0; i = 0; count = 0; dead_slot = 0; probe = 0;
-    yes = false; time_is_up = false; error = false; pending = false; in_recovery = false
+    goal = 0; word = 0; bits = 0; high_water = 0; i = 0; count = 0; dead_slot = 0; probe = 0;
+    yes = false; time_is_up = false; error = false; pending = false; in_recovery = false;
+    seen = 0; changes = false
 }
 
 /* Promela has no functions, so the local variables of all the inlines are here. */
 proctype process() {
-    byte access, word, bits, high_water, i, count, dead_slot, probe;
-    bool yes, time_is_up, error, pending, in_recovery;
+    byte goal, word, seen, bits, high_water, i, count, dead_slot, probe;
+    bool yes, time_is_up, error, pending, in_recovery, changes;
     Observed arrival, earlier;
 
     atomic {
-        skip; /* a label may not come first */
+        IF(!OPENING)
+            goto end_idle
+        END;
 born:
-#if OPENING
+#if OPENING || GIVING_BACK
 end_closed:
-        STEP_WHEN(acquisitions < ACQUISITIONS && !byte_locker[me]);
+        STEP_WHEN(acquisitions < ACQUISITIONS);
         on_call();
-        slot_claim();
+        claim();
         on_return();
 #endif
 end_idle:
@@ -208,16 +228,16 @@ end_idle:
                 IF(!error)
                     hold();
                     interrupt_cursor_now();
-                    access = ACCESS_READ
+                    goal = GOAL_READ
                 END
             ELSE
-                choose_access()
+                choose_want()
             END_ELSE;
 #else
-            choose_access();
+            choose_want();
 #endif
             IF(!error)
-                acquire_directly();
+                request_run();
 #if WATCHERS
                 IF(error && is_watcher)
                     versions[me] = 0 /* it has not read the change, so it must ask again */
@@ -228,6 +248,12 @@ end_idle:
                 use_lock()
             END;
             error = false;
+#if GIVING_BACK
+            if
+            :: true -> slot_release(); on_return(); goto born
+            :: true
+            fi;
+#endif
             on_return()
         od;
 killed:

@@ -4,15 +4,15 @@
  */
 
 /* A poll that would find nothing new is left out, so a waiter that is stuck shows as stuck. */
-#define moved_or_died(observed) \
-    (observed.word && (slots[observed.index].word != observed.word || !byte_locker[observed.index]))
-#define is_ahead_of(i, other)      word_is_ahead(slots[other].word, slots[i].word)
+#define moved_or_died(i, observed) \
+    (observed.word && (word_for(i, observed.index) != observed.word || !byte_locker[observed.index]))
+#define is_ahead_of(i, other)      word_is_ahead(word_for(i, other), slots[i].word)
 #define is_dead_ahead_of(i, other) (is_ahead_of(i, other) && !byte_locker[other])
 #define limit_news(i) \
     (LIMITS && views[i].at_limit && \
      (COUNT_FOR(i, is_ahead_of) < limit_of(i) || COUNT_FOR(i, is_dead_ahead_of)))
 #define has_news(i) \
-    (moved_or_died(views[i].blocker) || moved_or_died(views[i].predecessor) || limit_news(i))
+    (moved_or_died(i, views[i].blocker) || moved_or_died(i, views[i].predecessor) || limit_news(i))
 
 /* Release 1 does not know AWAITS_ANY_SLOT, but a waiter that uses it wakes often, to probe. */
 #define awaits_any(i) (views[i].at_limit && !views[i].predecessor.word)
@@ -132,5 +132,25 @@ inline sleep_wake_slot(index) {
     END_ELSE
 #else
     sem_post(index)
+#endif
+}
+
+/* futex_wake_all comes a step after the exchange, and the waker may die in between. */
+inline sleep_wake_watchers() {
+#if WATCHERS
+    IF(!is_release_1)
+        STEP; word = state.watchers;
+        IF(word & 1)
+            STEP;
+            IF(state.watchers == word)
+                state.watchers++;
+                word = 0;
+                STEP; watchers_asleep = 0
+            END
+        END;
+        word = 0
+    END
+#else
+    skip
 #endif
 }

@@ -14,16 +14,28 @@ inline lock_free_slot() {
         END;
         byte_locker[me] = 0;
         STEP_WHEN(!byte_locker[me]);
-        IF(my_word) /* make_room */
-            slot_recover(me);
+        IF(my_word) /* take_census */
+            death_recover(me);
             STEP_WHEN(!byte_locker[me])
         END
     od
 }
 
-inline slot_claim() {
+/* Call in the step that begins the call. One step stands for those that raise the mark by one. */
+inline segment_add_slot() {
+    state.high_water = (state.high_water > me -> state.high_water : me + 1)
+}
+
+inline claim() {
+    segment_add_slot();
+    STEP_WHEN(!byte_locker[me]);
     lock_free_slot();
-    STEP; state.high_water = (state.high_water > me -> state.high_water : me + 1);
-    recovery_clear_slot(me);
+    death_clear_slot(me);
+    set_tag(me, queue_of(me));
     queue_announce(me)
+}
+
+/* pool_trim calls it, for a member that it has found idle and that nobody can take meanwhile. */
+inline slot_release() {
+    STEP; byte_locker[me] = 0
 }

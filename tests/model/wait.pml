@@ -1,18 +1,9 @@
 /* lib/protocol/wait.c, without its clock. */
 
-inline look_ahead() {
-    queue_rescan();
-#if LIMITS
-    IF(!view.blocker.word && my_limit)
-        limit_scan()
-    END
-#endif
-}
-
 inline blocker_has_changed() {
     earlier.word = view.blocker.word;
     earlier.index = view.blocker.index;
-    look_ahead();
+    queue_look();
     yes = view.blocker.word != earlier.word || view.blocker.index != earlier.index;
     forget(earlier)
 }
@@ -30,14 +21,14 @@ inline worth_waiting_past_deadline() {
 #if TRIES
     if
 #if LIMITS
-    :: view.at_limit -> limit_recover()
+    :: view.at_limit -> death_recover_ahead()
 #endif
     :: !view.at_limit ->
         STEP;
         in_recovery = is_being_cleared(view.blocker);
         IF(is_dead(view.blocker))
             dead_slot = view.blocker.index;
-            slot_recover(dead_slot);
+            death_recover(dead_slot);
             dead_slot = 0;
             yes = true
         END
@@ -66,10 +57,10 @@ inline sleep_behind() {
     wakeup_sleep()
 }
 
-inline wait_in_queue() {
+inline wait_for_turn() {
     time_is_up = TRIES;
     do
-    ::  look_ahead();
+    ::  queue_look();
         if
         :: !view.blocker.word -> break
         :: view.blocker.word && time_is_up ->
@@ -85,7 +76,7 @@ inline wait_in_queue() {
 #if !TRIES
         :: view.blocker.word && !time_is_up && may_time_out -> error = true; break
         :: view.blocker.word && !time_is_up && probe != PROBE_DUE ->
-            wait_interrupted();
+            interrupt_take();
             IF(error)
                 break
             END;
@@ -98,20 +89,47 @@ inline wait_in_queue() {
     time_is_up = false
 }
 
-/*
- * A round of spin() that fails changes nothing, so the last round stands for them all. After an
- * error the caller gives up its place.
- */
-inline wait_for_lock() {
-    look_ahead();
-    yes = view.blocker.word > 0;
-    forget_view();
-    IF(yes)
-        yes = false;
-        queue_begin_waiting();
-        wait_in_queue();
+/* Waiting for a change */
+
+#define current_version (my_queue.last_ticket + 1)
+
+/* The look that a watcher takes once a second is left out unless the writer may not wake it. */
+#define WATCHERS_POLL (DEATHS || RELEASE_1)
+#define watch_ends(i) \
+    (!(watchers_asleep & BIT(i)) || (WATCHERS_POLL && versions[i] != current_version))
+
+inline futex_wait_for_change() {
+    STEP;
+    IF(state.watchers == word)
+        word = 0;
+        watchers_asleep = watchers_asleep | BIT(me);
+        on_watcher_sleep();
+end_watching:
+        STEP_WHEN(watch_ends(me) || TIMEOUTS);
+        on_watcher_waking();
+        time_is_up = !watch_ends(me);
+        watchers_asleep = watchers_asleep & ~BIT(me)
+    END;
+    word = 0
+}
+
+inline wait_for_change() {
+    do
+    ::  STEP; state.watchers = state.watchers | 1; word = state.watchers;
+        STEP;
+        IF(versions[me] != current_version)
+            break
+        END;
+        on_no_change();
+        error = time_is_up;
+        IF(!error)
+            interrupt_take()
+        END;
         IF(error)
-            on_refusal()
-        END
-    END
+            break
+        END;
+        futex_wait_for_change()
+    od;
+    word = 0;
+    time_is_up = false
 }

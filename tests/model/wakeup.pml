@@ -37,7 +37,9 @@ inline wakeup_announce(index, event) {
 inline subscribe(observed, event) {
     STEP; slots[me].awaits[event] = observed.index + 1;
     STEP; slots[observed.index].awaited[event] = true;
-    STEP; yes = slots[observed.index].word == observed.word
+    word_in_queue(observed.index);
+    yes = seen == observed.word;
+    seen = 0
 }
 
 inline subscribe_to_all_ahead() {
@@ -45,11 +47,14 @@ inline subscribe_to_all_ahead() {
     segment_high_water();
     FOR(i, high_water)
         IF(i != me)
-            STEP;
-            IF(is_ahead_of(me, i))
+            word_in_queue(i);
+            IF(word_is_ahead(seen, my_word))
+                seen = 0;
                 STEP; slots[i].awaited[EVENT_EXIT] = true;
-                STEP; count = count + is_ahead_of(me, i)
-            END
+                word_in_queue(i);
+                count = count + word_is_ahead(seen, my_word)
+            END;
+            seen = 0
         END;
     NEXT(i);
     yes = count >= my_limit;

@@ -1,9 +1,9 @@
-/* lib/protocol/value_store.c. A copy takes two steps, and between them its target is torn. */
+/* lib/protocol/value.c. A copy takes two steps, and between them its target is torn. */
 
 inline install_spare() {
-    STEP; value_torn = true; on_value_write();
-    STEP; value_torn = spare_torn; on_value_write();
-    STEP; state.marked = false; on_value_write();
+    STEP; value_torn = true; on_guarded_write(0);
+    STEP; value_torn = spare_torn; on_guarded_write(0);
+    STEP; queues[0].marked = false; on_guarded_write(0);
     STEP; state.committed = false
 }
 
@@ -23,8 +23,4 @@ inline value_recover() {
 #else
     skip
 #endif
-}
-
-inline value_mark() {
-    STEP; state.marked = true; on_value_write()
 }
