@@ -10,13 +10,24 @@ load ../support/common
     LOCK=$LOCK-semaphore format semaphore <"$ROOT/tests/compatibility/format-1/semaphore.txt"
 }
 
+@test "stored bytes of format 2 open, and a new lock with stripes is in that format" {
+    format striped_lock <"$ROOT/tests/compatibility/format-2/lock.txt"
+    LOCK=$LOCK-new format new_striped_lock <"$ROOT/tests/compatibility/format-2/lock.txt"
+}
+
+of_version() {
+    sed -n "s/.* shmrw_\([a-z_]*\)@@\?SHMRW_$1\$/\1/p" symbols | sort | xargs
+}
+
 # bats test_tags=once
 @test "every released function, constant and structure is as it was" {
     interface
     readelf -d "$BUILD/libshmrw.so" | grep -F 'soname: [libshmrw.so.1]'
-    # A program asks for a function by version too, so the first 24 keep theirs.
+    # A program asks for a function by version too, so each keeps the one that it was released with.
     readelf -W --dyn-syms "$BUILD/libshmrw.so" >symbols
-    (($(grep -c ' shmrw_[a-z_]*@@\?SHMRW_1$' symbols) >= 24))
+    (($(grep -c ' shmrw_[a-z_]*@@\?SHMRW_1$' symbols) == 24))
+    [[ $(of_version 1.1) == 'interrupt rdlock_limit sem_interrupt upgrade wait_change' ]]
+    [[ $(of_version 1.2) == stripe ]]
 }
 
 # Builds ./peer and ./format with another compiler, to run under the emulator if one is given.
@@ -41,6 +52,7 @@ check_against_this_build() {
         [[ $(GUEST=./peer peer host) == excluded ]]
         [[ $(GUEST=peer ./peer host) == excluded ]]
         ./format lock_in_use <"$ROOT/tests/compatibility/format-1/lock.txt"
+        LOCK=$LOCK-$KIND ./format striped_lock <"$ROOT/tests/compatibility/format-2/lock.txt"
     done
 }
 

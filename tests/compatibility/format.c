@@ -1,7 +1,6 @@
 /*
- * Opens the stored bytes of format 1 that come on standard input, from
- * tests/compatibility/format-1/. It does not include layout.h: every number here is one that a
- * release has already written.
+ * Opens the stored bytes that come on standard input, from format-1/ or format-2/. It does not
+ * include layout.h: every number here is one that a release has already written.
  */
 #include "fixture.h"
 
@@ -23,7 +22,7 @@
 #define LIBC 2
 #endif
 
-static unsigned char image[32768];
+static unsigned char image[65536];
 static size_t image_size;
 
 static void put(size_t offset, size_t width, uint64_t number)
@@ -98,6 +97,12 @@ static int install_image(void)
     return fd;
 }
 
+static void lock_byte(int fd, off_t byte)
+{
+    const struct flock range = {.l_type = F_WRLCK, .l_start = byte, .l_len = 1};
+    CHECK(fcntl(fd, F_OFD_SETLK, &range) == 0);
+}
+
 static void check_person(const struct shmrw_participant *one, pid_t pid, const char *command,
                          unsigned flags)
 {
@@ -106,12 +111,12 @@ static void check_person(const struct shmrw_participant *one, pid_t pid, const c
     EQUAL(one->flags, flags);
 }
 
-static void check_value(const char *expected)
+static void check_value(const char *expected, int result)
 {
     char value[32];
     size_t size = 0;
     shmrw_t *lock = open_lock(0, NULL);
-    EXPECT(shmrw_load(lock, value, sizeof value, &size, 0), EOWNERDEAD);
+    EXPECT(shmrw_load(lock, value, sizeof value, &size, 0), result);
     EQUAL(size, strlen(expected));
     CHECK(memcmp(value, expected, size) == 0);
     OK(shmrw_close(lock));
@@ -139,8 +144,7 @@ static void check_stored_queue(void)
 static void lock_in_use(void)
 {
     const int fd = install_image();
-    CHECK(fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = F_WRLCK, .l_start = 3, .l_len = 1}) ==
-          0);
+    lock_byte(fd, 3);
     char wake_sem_name[64];
     (void)snprintf(wake_sem_name, sizeof wake_sem_name, "/shmrw-5ca1ab1e%08x-0000be11",
                    (unsigned)getpid());
@@ -148,7 +152,7 @@ static void lock_in_use(void)
     CHECK(wake_sem != SEM_FAILED);
 
     check_stored_queue();
-    check_value("stored value");
+    check_value("stored value", EOWNERDEAD);
     CHECK(sem_trywait(wake_sem) == 0);
     shmrw_t *lock = open_lock(0, NULL);
     EXPECT(shmrw_trywrlock(lock), EBUSY);
@@ -166,7 +170,7 @@ static void marked_lock(void)
     CHECK(taken->flags & SHMRW_IS_MARKED);
     check_person(&taken->dead_writer, 2000000001, "dead writer", SHMRW_IS_DEAD | SHMRW_IS_WRITER);
     free(taken);
-    check_value("half");
+    check_value("half", EOWNERDEAD);
 }
 
 static void semaphore(void)
@@ -180,23 +184,69 @@ static void semaphore(void)
     OK(shmrw_sem_close(sem));
 }
 
-/* The other way round: the first release must be able to open what this one makes. */
-static void new_lock(void)
+static void check_stored_stripes(void)
+{
+    struct shmrw_snapshot *taken = snapshot();
+    EQUAL(taken->stripes, 70);
+    EQUAL(taken->waits, 11);
+    EQUAL(taken->timeouts, 3);
+    EQUAL(taken->waited_ns, SECONDS(5));
+    EQUAL(taken->longest_wait_ns, SECONDS(2));
+    EQUAL(taken->queue_length, 2);
+    const unsigned holder = SHMRW_IS_HOLDING | SHMRW_IS_ON_STRIPE;
+    check_person(&taken->queue[0], 2000000001, "dead writer",
+                 holder | SHMRW_IS_DEAD | SHMRW_IS_WRITER);
+    check_person(&taken->queue[1], 2000000002, "live reader", holder);
+    EQUAL(taken->queue[0].stripe, 2);
+    EQUAL(taken->queue[1].stripe, 69);
+    free(taken);
+}
+
+static void striped_lock(void)
+{
+    lock_byte(install_image(), 259);
+    check_stored_stripes();
+    check_value("value", 0);
+    shmrw_t *lock = open_lock(0, NULL);
+    const int results[70] = {[2] = EOWNERDEAD, [5] = EOWNERDEAD, [69] = EBUSY};
+    for (unsigned i = 0; i < COUNT_OF(results); i++) {
+        EXPECT(shmrw_trywrlock(shmrw_stripe(lock, i)), results[i]);
+        EXPECT(shmrw_unlock(shmrw_stripe(lock, i)), results[i] == EBUSY ? EPERM : 0);
+    }
+    OK(shmrw_tryrdlock(shmrw_stripe(lock, 69)));
+    OK(shmrw_close(lock));
+}
+
+/* The other way round: the release that wrote the bytes must be able to open what this one makes.
+ */
+static void check_new(struct shmrw_options options)
 {
     read_image();
-    OK(shmrw_close(
-        open_lock(0, &(struct shmrw_options){5, .data_size = 4, .data_capacity = 5000})));
+    OK(shmrw_close(open_lock(0, &options)));
     unsigned char header[HEADER_SIZE];
     const int fd = open_file(0);
     EQUAL(read(fd, header, sizeof header), sizeof header);
     CHECK(memcmp(header, image, 28) == 0);
     CHECK(memcmp(header + 40, image + 40, 20) == 0);
+    CHECK(memcmp(header + 64, image + 64, HEADER_SIZE - 64) == 0);
     EQUAL(lseek(fd, 0, SEEK_END), create_flags() & SHMRW_SYSV ? HEADER_SIZE : image_size);
+}
+
+static void new_lock(void)
+{
+    check_new((struct shmrw_options){5, .data_size = 4, .data_capacity = 5000});
+}
+
+static void new_striped_lock(void)
+{
+    check_new((struct shmrw_options){300, .data_size = 5, .data_capacity = 4096, .stripes = 70});
 }
 
 int main(int argc, char **argv)
 {
-    const struct scenario scenarios[] = {SCENARIO(lock_in_use), SCENARIO(marked_lock),
-                                         SCENARIO(semaphore), SCENARIO(new_lock)};
+    const struct scenario scenarios[] = {
+        SCENARIO(lock_in_use), SCENARIO(marked_lock),  SCENARIO(semaphore),
+        SCENARIO(new_lock),    SCENARIO(striped_lock), SCENARIO(new_striped_lock),
+    };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
 }

@@ -15,9 +15,10 @@
         CHECK(address &&_Generic(name, result(*)(__VA_ARGS__) : 1, default : 0));                  \
     } while (0)
 
-#define SIZE(type)                                                                                 \
+#define SIZE(type, in_64_bits)                                                                     \
     CHECK(sizeof(struct shmrw_##type) == sizeof(struct type) &&                                    \
-          _Alignof(struct shmrw_##type) == _Alignof(struct type))
+          _Alignof(struct shmrw_##type) == _Alignof(struct type) &&                                \
+          (sizeof(void *) != 8 || sizeof(struct type) == in_64_bits))
 
 #define FIELD(type, field)                                                                         \
     CHECK(offsetof(struct shmrw_##type, field) == offsetof(struct type, field) &&                  \
@@ -32,7 +33,8 @@ struct options {
     size_t data_size;
     size_t data_capacity;
     gid_t group;
-    uint32_t room_for_additions[9];
+    unsigned stripes;
+    uint32_t room_for_additions[8];
 };
 
 struct participant {
@@ -40,7 +42,8 @@ struct participant {
     unsigned flags;
     int64_t waited_ns;
     char command[16];
-    uint64_t room_for_additions[2];
+    unsigned stripe;
+    uint32_t room_for_additions[3];
 };
 
 struct snapshot {
@@ -51,7 +54,10 @@ struct snapshot {
     unsigned slots, slots_used, sem_value, queue_length;
     uint64_t data_size, data_capacity, recoveries;
     struct shmrw_participant dead_writer;
-    uint64_t room_for_additions[8];
+    uint64_t waits, timeouts;
+    int64_t waited_ns, longest_wait_ns;
+    unsigned stripes;
+    uint32_t room_for_additions[7];
     struct shmrw_participant *queue;
 };
 
@@ -63,6 +69,22 @@ static void added_in_1_1(void)
     FUNCTION(int, shmrw_rdlock_limit, shmrw_t *, unsigned, int64_t);
     FUNCTION(int, shmrw_wait_change, shmrw_t *, uint64_t *, int64_t);
     EQUAL(SHMRW_THREADS, 0x20);
+}
+
+static void added_in_1_2(void)
+{
+    FUNCTION(shmrw_t *, shmrw_stripe, shmrw_t *, uint64_t);
+    EQUAL(SHMRW_STRIPES_MAX, 1048576);
+    EQUAL(SHMRW_ANONYMOUS, 0x40);
+    EQUAL(SHMRW_NOMARK, 0x80);
+    EQUAL(SHMRW_IS_ON_STRIPE, 0x20);
+    FIELD(options, stripes);
+    FIELD(participant, stripe);
+    FIELD(snapshot, waits);
+    FIELD(snapshot, timeouts);
+    FIELD(snapshot, waited_ns);
+    FIELD(snapshot, longest_wait_ns);
+    FIELD(snapshot, stripes);
 }
 
 static void lock_functions(void)
@@ -122,20 +144,20 @@ static void constants(void)
 
 static void structures(void)
 {
-    SIZE(options);
+    SIZE(options, 64);
     FIELD(options, slots);
     FIELD(options, mode);
     FIELD(options, data_size);
     FIELD(options, data_capacity);
     FIELD(options, group);
 
-    SIZE(participant);
+    SIZE(participant, 48);
     FIELD(participant, pid);
     FIELD(participant, flags);
     FIELD(participant, waited_ns);
     FIELD(participant, command);
 
-    SIZE(snapshot);
+    SIZE(snapshot, 176);
     FIELD(snapshot, flags);
     FIELD(snapshot, mode);
     FIELD(snapshot, owner);
@@ -155,6 +177,7 @@ int main(void)
 {
     lock_functions();
     added_in_1_1();
+    added_in_1_2();
     semaphore_functions();
     constants();
     structures();

@@ -31,6 +31,30 @@ both_ways() {
     CREATOR=this mixed-releases store_notices_lost_memory
 }
 
+@test "both releases use the slots past the first 256 of a new lock" {
+    both_ways slots_past_256_serve_both
+}
+
+@test "in a full /dev/shm both releases go on with the slots that have memory" {
+    need_namespaces
+    both_ways full_shm_harms_neither
+}
+
+@test "the earlier release and its tools refuse a lock with stripes, and leave it untouched" {
+    CREATOR=this LOCK=${LOCK}open- mixed-releases striped_lock_is_refused
+
+    local old=$EARLIER_RELEASE/build before
+    shmrw create "${SYSV[@]}" --stripes 4 --capacity 8 "$LOCK"
+    before=$(cksum "/dev/shm/shmrw.$LOCK")
+    exits 65 "$old/shmrw-writer" "$LOCK" touch ran
+    exits 65 "$old/shmrw-reader" "$LOCK"
+    exits 65 "$old/shmrw" remove --force "$LOCK"
+    "$old/shmrw" prune "$LOCK" || true # release 1.0 lacks it
+    [[ ! -e ran ]]
+    same "$(cksum "/dev/shm/shmrw.$LOCK")" "$before"
+    shmrw-writer "$LOCK" true
+}
+
 @test "a semaphore serves waiters of both releases in order, also in a crowd" {
     both_ways semaphore_serves_few_in_order semaphore_serves_crowd_in_order
 }

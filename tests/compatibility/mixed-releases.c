@@ -7,6 +7,7 @@
 #include "interposed/endless_sleep.h"
 #include "isolation.h"
 #include "library.h"
+#include "raw_segment.h"
 #include "sleep_mode.h"
 #include "stamp.h"
 
@@ -234,6 +235,98 @@ static void store_notices_lost_memory(void)
     }
 }
 
+/* A default lock starts with memory for 256 slots, and for the rest of their last page. */
+#define MANY_HANDLES 500
+
+static shmrw_t *handles[MANY_HANDLES];
+static unsigned handle_count;
+
+static int open_more(const struct library *release, unsigned count)
+{
+    allow_descriptors(MANY_HANDLES + 64);
+    for (int error = 0; count > 0; count--, handle_count++)
+        if ((error = release->open(&handles[handle_count], lock_name(), create_flags(), NULL)))
+            return error;
+    return 0;
+}
+
+ACTION(open_default, library->open(&lock, lock_name(), create_flags(), NULL))
+
+/* Each excludes the other, and recovers from its death. */
+static void check_pair(struct actor *reader, struct actor *writer)
+{
+    OK(actor_do(reader, read_lock));
+    EXPECT(actor_do(writer, try_write_lock), EBUSY);
+    actor_queue(writer, write_lock);
+    check_both_report_the_same();
+    OK(actor_do(reader, unlock));
+    OK(actor_result(writer));
+    actor_queue(reader, read_lock);
+    actor_kill(writer);
+    EXPECT(actor_result(reader), EOWNERDEAD);
+    OK(actor_do(reader, unlock));
+}
+
+/* The releases take turns in reaching a page of slots that has no memory yet. */
+static void slots_past_256_serve_both(void)
+{
+    for (unsigned i = 0; i < MANY_HANDLES / 10; i++)
+        OK(open_more(i % 2 ? earlier_release() : &this_release, 10));
+    EQUAL(status_now().slots, 4096);
+    EQUAL(status_now().slots_used, MANY_HANDLES);
+    struct actor *reader = start(creator, open_default);
+    check_pair(reader, start(other, open_default));
+}
+
+/*
+ * Only the earlier release's search for a free slot goes past the slots that have memory, and only
+ * if all of those have an owner. shmrw-deploy(7) gives that limit.
+ */
+static void full_shm_harms_neither(void)
+{
+    enter_private_shm(CAPACITY);
+    OK(open_more(&this_release, 1));
+    const int filler = fill_shm();
+    OK(open_more(earlier_release(), 253));
+    struct actor *reader = start(creator, open_default);
+    struct actor *writer = start(other, open_default);
+    EXPECT(open_more(&this_release, MANY_HANDLES - handle_count),
+           create_flags() & SHMRW_SYSV ? 0 : ENOSPC);
+    check_pair(reader, writer);
+
+    /* One of these writes prunes the list of readers. */
+    for (int i = 0; i < 256; i++) {
+        EXPECT(earlier_release()->wrlock(handles[1]), EOWNERDEAD);
+        OK(earlier_release()->unlock(handles[1]));
+    }
+    OK(earlier_release()->unlink(lock_name(), SHMRW_FORCE));
+    CHECK(close(filler) == 0);
+}
+
+static void striped_lock_is_refused(void)
+{
+    const struct library *old = earlier_release();
+    shmrw_t *table = open_lock(0, &(struct shmrw_options){8, .data_size = 8, .stripes = 4});
+    const size_t size = (size_t)2 * LAYOUT_PAGE; /* one for the slots, and one for the stripes */
+    const char *segment = (char *)shmrw_data(table, NULL) - size;
+    OK(shmrw_wrlock(shmrw_stripe(table, 1)));
+    memcpy(buffer, segment, size);
+    const struct header header = read_lockfile();
+
+    struct shmrw_snapshot *taken = NULL;
+    EXPECT(old->open(&lock, lock_name(), 0, NULL), EPROTO);
+    EXPECT(old->open(&lock, lock_name(), create_flags(), NULL), EPROTO);
+    EXPECT(old->sem_open(&sem, lock_name(), create_flags(), 1, NULL), EPROTO);
+    EXPECT(old->status(&taken, lock_name()), EPROTO);
+    EXPECT(old->unlink(lock_name(), 0), EPROTO);
+    EXPECT(old->unlink(lock_name(), SHMRW_FORCE), EPROTO);
+
+    const struct header after = read_lockfile();
+    CHECK(memcmp((const void *)&header, (const void *)&after, sizeof header) == 0);
+    CHECK(memcmp(buffer, segment, size) == 0);
+    OK(shmrw_close(table));
+}
+
 static void mark_passes_both_ways(void)
 {
     struct actor *writer = start(creator, open_handle);
@@ -301,6 +394,8 @@ int main(int argc, char **argv)
         SCENARIO(forced_removal_wakes_all),      SCENARIO(values_pass_both_ways),
         SCENARIO(store_notices_lost_memory),     SCENARIO(mark_passes_both_ways),
         SCENARIO(semaphore_serves_few_in_order), SCENARIO(semaphore_serves_crowd_in_order),
+        SCENARIO(slots_past_256_serve_both),     SCENARIO(full_shm_harms_neither),
+        SCENARIO(striped_lock_is_refused),
     };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
 }

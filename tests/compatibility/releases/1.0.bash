@@ -12,6 +12,13 @@ tests=({careless,convoy,creation,deaths,foreign,holding,inheritance,interruption
     {view,wakeups}.bats tools-{admin,command,signals,value}.bats)
 
 make_exceptions() {
+    # The default was 256 slots.
+    edit programs/creation.c 's/slots, 256/slots, 4096/'
+    edit programs/slots.c '/void default_is_256/,/^}/s/(0, NULL)/(0, \&(struct shmrw_options){256})/'
+
+    # A removal no longer lists /dev/shm, so it finds only the wake semaphores that the slots name.
+    drop "an empty file under a semaphore's name"
+
     drop "open gives ENOENT, EEXIST and EINVAL" # the flag that is now SHMRW_THREADS gave EINVAL
     drop "a wrong magic, format, sem_t or size" # another sem_t gave EPROTO, and now shares the lock
     drop "with over a hundred waiters"          # an unlock in a crowd slept, and now yields

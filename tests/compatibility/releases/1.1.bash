@@ -18,6 +18,16 @@ tests=(lock value semaphore lifecycle cxx python crash/{deaths,mark,storm}.bats
     tools/flock-{differential,order,queue}.bats)
 
 make_exceptions() {
+    # The default was 256 slots. The first reserved option is now `stripes`, and 0x80 SHMRW_NOMARK.
+    edit lifecycle/creation.c 's/slots, 256/slots, 4096/; /reserved\[0\]/d; s/NOYIELD | SHMRW_THREADS/& | 0x80/'
+    edit lock/slots.c '/void default_is_256/,/^}/s/(0, NULL)/(0, \&(struct shmrw_options){256})/'
+
+    # A handle gives back idle slots while they are scarce, so another process must take that one.
+    edit lock/threads.c 's/OK(actor_do(actor_fork(lock), share_the_last_slot));/actor_start(0); &/'
+
+    # A removal no longer lists /dev/shm, so it finds only the wake semaphores that the slots name.
+    drop "an empty file under a semaphore's name"
+
     drop "each option in a tool's --help" # it compares with that release's manual
 
     # In Python, None is now the name of an anonymous lock, a removed lock fails at its first use and
