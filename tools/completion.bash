@@ -94,6 +94,7 @@ _shmrw_values() {
     --also-read | --also-write) _shmrw_names ;;
     --mode) values=(0600 0660 0666) ;;
     --group) mapfile -t values < <(compgen -g) ;;
+    --pid) mapfile -t values < <(cd /proc && compgen -G '[1-9]*') ;;
     --svg) compopt -o default 2>/dev/null ;;
     esac
     _shmrw_offer "${values[@]}"
@@ -103,7 +104,7 @@ _shmrw_values() {
 # and `dashes` set after a "--". If the cursor is in an option's value, completes it and fails.
 _shmrw_skip_options() {
     local last=$((${#words[@]} - 1))
-    local valued='^(-[nsxeuoF]*[wEj]|--(also-read|also-write|jobs|wait|timeout|conflict-exit-code|slots|mode|group|capacity|start|length|algorithm|flood|svg))$'
+    local valued='^(-[nsxeuoF]*[wEj]|--(also-read|also-write|jobs|wait|timeout|conflict-exit-code|slots|stripes|pid|mode|group|capacity|start|length|algorithm|flood|svg))$'
     for ((at = $1; at < last; at++)); do
         if [[ ${words[at]} == -- ]]; then
             dashes=1 at=$((at + 1))
@@ -179,9 +180,9 @@ _shmrw_admin() {
     fi
     _shmrw_skip_options 2 anywhere || return 0
     case ${words[1]} in
-    create) options=("${creation[@]}") ;;
+    create) options=("${creation[@]}" --stripes) ;;
     list | ls) options=(--json) ;;
-    status) options=(--json --watch) ;;
+    status) options=(--json --watch --pid) ;;
     remove | rm) options=(--force) ;;
     prune) options=(--dry-run) ;;
     esac

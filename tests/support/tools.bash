@@ -83,6 +83,17 @@ fact() {
     shmrw status "$LOCK" | sed -n "s/^$1: *//p"
 }
 
+# json FILTER [COMMAND...]: applied to the status, asked for under that command, it gives true.
+json() {
+    "${@:2}" shmrw status --json "$LOCK" >status.json
+    jq -e "$1" status.json >/dev/null || wrong "not so: $1, of $(<status.json)"
+}
+
+# The lock's row in the list, with single spaces.
+row() {
+    shmrw list | tr -s ' ' | grep -a -e "^$LOCK "
+}
+
 is_free() {
     exits 0 writer -n "$LOCK" true
 }

@@ -10,17 +10,6 @@ create() {
     shmrw create "${SYSV[@]}" "$@"
 }
 
-# json FILTER: applied to the lock's status, it gives true.
-json() {
-    shmrw status --json "$LOCK" >status.json
-    jq -e "$1" status.json >/dev/null || wrong "not so: $1, of $(<status.json)"
-}
-
-# The lock's row in the list, with single spaces.
-row() {
-    shmrw list | tr -s ' ' | grep -a -e "^$LOCK${1-} "
-}
-
 @test "create applies its options whatever the umask, and status and list show them" {
     umask 077
     exits 0 create --slots 7 --mode 660 --group "$(id -g)" --capacity 3k "$LOCK" "/$LOCK-2"
@@ -38,7 +27,7 @@ recoveries:  0
 
 Nobody is in the queue."
     same "$(row)" "$LOCK lock $KIND 0660 $(id -un) 0/7 0 0 3/3K"
-    row -2
+    LOCK=$LOCK-2 row
 }
 
 # bats test_tags=once
@@ -106,7 +95,7 @@ $third shmrw-reader read waiting [0-9]*s dead"
     json ". == {name: \"$LOCK\", kind: \"lock\", backend: \"$KIND\", mode: \"0600\", uid: $UID,
         gid: $(id -g), slots: 4096, slots_used: 0, recoveries: 1, length: 4, capacity: 16777216,
         dead_writer: {pid: $(<leader), command: \"shmrw-writer\", other_namespace: false},
-        queue: [], idle: [], deadlock: null}"
+        stripes: 0, marked_stripes: [], totals: .totals, queue: [], idle: [], deadlock: null}"
 }
 
 # bats test_tags=once
@@ -118,6 +107,48 @@ $third shmrw-reader read waiting [0-9]*s dead"
     release a
     ends 0 "$!"
     refuses 64 nested writer "$LOCK" unshare --pid --fork shmrw-writer -w 9 "$LOCK" true
+}
+
+@test "status and list give the totals of those that had to wait" {
+    need_command jq
+    hold writer a
+    local first=$!
+    exits 1 writer -n "$LOCK" true
+    json '.totals == {waits: 0, timeouts: 0, waited: 0, longest: 0}'
+    exits 1 reader -w 0.2 "$LOCK" true
+    start shmrw-writer "$LOCK" true
+    await in_queue "$!" 'waiting +(0\.[3-9]|[1-9])'
+    release a
+    ends 0 "$first"
+    ends 0 "$!"
+    json '.totals | .waits == 2 and .timeouts == 1 and .longest >= 0.25 and .waited >= .longest + 0.15'
+    local totals='2 waits, 1 timed out, [0-9]*s in all, longest [0-9]*s'
+    contains "$(fact totals)" "$totals"
+    contains "$(row)" "$totals"
+}
+
+# bats test_tags=once:sysv
+@test "from another IPC namespace a System V lock is explained, and remove says what stays" {
+    need_namespaces
+    need_command ipcrm
+    writer "$LOCK" - <<<value
+    local tool
+    for tool in 'shmrw status' 'shmrw create' shmrw-reader; do
+        # shellcheck disable=SC2086
+        refuses 66 'another IPC namespace; run this there*has gone' unshare --ipc $tool "$LOCK"
+    done
+    contains "$(unshare --ipc shmrw list "$LOCK")" 'another IPC namespace'
+    same "$(unshare --ipc shmrw prune "$LOCK")" ''
+    value_is value
+    refuses 0 "warning*'ipcrm -M 0x*' there" unshare --ipc shmrw remove "$LOCK"
+    ipcrm -M "$(grep -o '0x[0-9a-f]*' <<<"$said")"
+    refuses 66 'no such lock' shmrw status "$LOCK"
+
+    unshare --ipc shmrw create --sysv "$LOCK"
+    refuses 0 warning shmrw remove "$LOCK"
+    create "$LOCK"
+    exits 0 shmrw remove "$LOCK"
+    same "$said" ''
 }
 
 @test "remove names the users of a lock that it refuses, and goes on to the next" {
@@ -252,6 +283,11 @@ b       lock  posix    0600  root   0/4096  0        0        0/16M
     refuses 64 'needs a name' shmrw remove
     refuses 64 "takes one name; leave out 'b'" shmrw status a b
     refuses 64 'not a path' shmrw list '/dev/shm/*'
+    refuses 64 "invalid --pid '1,2'" shmrw status --pid 1,2
+    refuses 64 "invalid --pid ''" shmrw status --pid ''
+    refuses 64 "leave out 'a'" shmrw status --pid 1 a
+    refuses 64 'from 1 to 1048576' create --stripes 1048577 "$LOCK"
+    refuses 64 'from 1 to 1048576' create --stripes 0 "$LOCK"
     refuses 64 'option --watch' shmrw list --watch
     refuses 64 'not a path' shmrw create /var/lock/x
     create "$LOCK"

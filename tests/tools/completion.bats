@@ -39,11 +39,13 @@ entered() {
     bash -eu <<'END'
 source "$ROOT/tools/completion.bash"
 offers 'shmrw ' 'create list ls status remove rm prune'
-offers 'shmrw status --' '--json --watch --help'
+offers 'shmrw status --' '--json --watch --pid --help'
 offers "shmrw remove --force x $LOCK" "${LOCK}one ${LOCK}two"
 offers "shmrw status /${LOCK}o" "/${LOCK}one"
 offers "shmrw create $LOCK" ''
 offers 'shmrw create x --group=roo' root
+offers 'shmrw create --st' --stripes
+offers "shmrw status --pid $LOCK" ''
 offers 'shmrw ls -' '--json --help'
 offers "shmrw list ${LOCK}o" "${LOCK}one"
 offers "shmrw rm -f ${LOCK}o" "${LOCK}one"

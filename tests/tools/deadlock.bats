@@ -52,6 +52,12 @@ cycles_are() {
     [[ $(cycles) == "$1" ]]
 }
 
+# Runs the command that the FAQ gives a monitor.
+alerts() {
+    local faq=$BATS_TEST_DIRNAME/../../man/shmrw-faq.7
+    sh -c "$(sed -n "/^shmrw list --json/,/^\.Ed/{s/\\\\(aq/'/g; /^\.Ed/!p}" "$faq")" | sed -n "s/^$LOCK//p" | xargs
+}
+
 status_says() {
     [[ $(shmrw status "$LOCK$1") == *$2* ]]
 }
@@ -89,6 +95,7 @@ ${LOCK}b * take write waiting"
     joins a Www write:c write:a
     joins c Ww write:c
     same "$(cycles)" 'a=ab b=ab c='
+    same "$(alerts)" 'a b'
 
     # The others are stopped, so that nobody clears the dead one away.
     for pid in "${STARTED[@]}"; do stop "$pid"; done

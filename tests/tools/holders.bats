@@ -20,16 +20,6 @@ setup() {
     need_command jq
 }
 
-# json FILTER [COMMAND...]: applied to the status, asked for under that command, it gives true.
-json() {
-    "${@:2}" shmrw status --json "$LOCK" >status.json
-    jq -e "$1" status.json >/dev/null || wrong "not so: $1, of $(<status.json)"
-}
-
-row() {
-    shmrw list | tr -s ' ' | grep -a -e "^$LOCK "
-}
-
 # queued COUNT COMMAND...: starts it, and waits until the queue is that long and settled.
 queued() {
     start "${@:2}"

@@ -7,17 +7,23 @@
  *   limit2:NAME                      a read with a limit of 2
  *   tries:NAME                       tries to write, again and again
  *   semaphore:NAME                   waits at a semaphore that has no units
+ *   anonymous                        opens a lock that has no name, and 16 stripes
+ *   write-stripe:KEY read-stripe:KEY of the last lock
  *   upgrade unlock                   the last lock
  *   thread                           starts a thread that does nothing
- *   touch:FILE await:FILE            creates the file, or waits until it exists
+ *   fork STEP... parent              a child carries out the steps between, and ends with its
+ * parent touch:FILE await:FILE            creates the file, or waits until it exists
  */
 #include "fixture.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 #define LIFETIME_SECONDS 100
@@ -60,11 +66,23 @@ static void wait_at_semaphore(const char *name)
     OK(shmrw_sem_wait(sem));
 }
 
+/* Returns the step after which this process goes on. */
+static int fork_at(int step, char **argv)
+{
+    const pid_t child = fork();
+    CHECK(child >= 0);
+    if (child == 0)
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+    while (child > 0 && !is(argv[step], "parent"))
+        step++;
+    return step;
+}
+
 int main(int argc, char **argv)
 {
     alarm(LIFETIME_SECONDS);
     shmrw_t *last = NULL;
-    for (int i = 1; i < argc; i++) {
+    for (int i = 1; i < argc && !is(argv[i], "parent"); i++) {
         const char *step = argv[i];
         const char *operand = strchr(step, ':') ? strchr(step, ':') + 1 : "";
         char name[SHMRW_NAME_MAX + 1];
@@ -76,6 +94,14 @@ int main(int argc, char **argv)
             CHECK(close(creat(operand, 0600)) == 0);
         else if (is(step, "await"))
             AWAIT(access(operand, F_OK) == 0);
+        else if (is(step, "fork"))
+            i = fork_at(i, argv);
+        else if (is(step, "anonymous"))
+            OK(shmrw_open(&last, NULL, SHMRW_ANONYMOUS, &(struct shmrw_options){.stripes = 16}));
+        else if (is(step, "write-stripe"))
+            OK(shmrw_wrlock(shmrw_stripe(last, strtoull(operand, NULL, 10))));
+        else if (is(step, "read-stripe"))
+            OK(shmrw_rdlock(shmrw_stripe(last, strtoull(operand, NULL, 10))));
         else if (is(step, "upgrade"))
             OK(shmrw_upgrade(last, SHMRW_FOREVER));
         else if (is(step, "unlock"))

@@ -19,12 +19,12 @@
 /* The segment has room for the value twice, and must fit the address space. */
 #define CAPACITY_MAX (((uint64_t)PTRDIFF_MAX + 1) / 4)
 
-static unsigned slots_from(const char *text)
+static unsigned count_from(const char *option, const char *text, unsigned most)
 {
-    uint64_t slots = 0;
-    if (parse_decimal(text, SHMRW_SLOTS_MAX, &slots) != 0 || slots == 0)
-        usage_error("invalid --slots '%s'; give a number from 1 to %d", text, SHMRW_SLOTS_MAX);
-    return (unsigned)slots;
+    uint64_t count = 0;
+    if (parse_decimal(text, most, &count) != 0 || count == 0)
+        usage_error("invalid %s '%s'; give a number from 1 to %u", option, text, most);
+    return (unsigned)count;
 }
 
 static mode_t mode_from(const char *text)
@@ -72,7 +72,10 @@ bool creation_option(struct creation *creation, int option, const char *value)
         creation->sysv = true;
         return true;
     case OPTION_SLOTS:
-        creation->options.slots = slots_from(value);
+        creation->options.slots = count_from("--slots", value, SHMRW_SLOTS_MAX);
+        return true;
+    case OPTION_STRIPES:
+        creation->options.stripes = count_from("--stripes", value, SHMRW_STRIPES_MAX);
         return true;
     case OPTION_MODE:
         creation->options.mode = mode_from(value);
@@ -131,6 +134,12 @@ int creation_open(shmrw_t **lock, const char *name, int flags, const struct crea
 static int explain_existing(const char *name, int error, const struct creation *creation,
                             const struct shmrw_snapshot *existing)
 {
+    if (error == ERANGE && creation->options.stripes &&
+        creation->options.stripes != existing->stripes)
+        return complain(STATUS_BUSY, name,
+                        "the lock exists already, with %u stripes; to change that, first run "
+                        "'shmrw remove %s', which drops the value",
+                        existing->stripes, name_to_type(name));
     if (error == ERANGE)
         return complain(STATUS_DATA, name,
                         "the lock exists, with a capacity of only %s; to raise it, first run "
@@ -152,6 +161,12 @@ int creation_fail_with(const char *name, int error, const struct creation *creat
                         "in%s",
                         (unsigned)creation->options.group,
                         creation->options.group ? "" : ", or run this under 'sg root'");
+    if (error == EIDRM && shmrw_tool_foreign_key(name))
+        return complain(STATUS_NO_LOCK, name,
+                        "its System V segment is in another IPC namespace; run this there "
+                        "(nsenter --ipc; docker run --ipc), or if that namespace has gone, run "
+                        "'shmrw remove %s'",
+                        name_to_type(name));
     struct shmrw_snapshot *existing = NULL;
     const int status =
         shmrw_status(&existing, name) == 0 ? explain_existing(name, error, creation, existing) : 0;

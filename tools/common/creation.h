@@ -6,7 +6,15 @@
 #include <stdbool.h>
 
 /* For getopt_long. A tool's own long options are numbered from OPTION_OWN. */
-enum { OPTION_SYSV = 256, OPTION_SLOTS, OPTION_MODE, OPTION_GROUP, OPTION_CAPACITY, OPTION_OWN };
+enum {
+    OPTION_SYSV = 256,
+    OPTION_SLOTS,
+    OPTION_MODE,
+    OPTION_GROUP,
+    OPTION_CAPACITY,
+    OPTION_STRIPES, /* only shmrw create has it, since a tool cannot take a stripe */
+    OPTION_OWN
+};
 
 /* clang-format off */
 #define CREATION_OPTIONS                                    \
@@ -19,7 +27,7 @@ enum { OPTION_SYSV = 256, OPTION_SLOTS, OPTION_MODE, OPTION_GROUP, OPTION_CAPACI
 
 #define CREATION_HELP                                                                              \
     "      --sysv             use a System V segment, not a POSIX one\n"                           \
-    "      --slots N          processes that can use it at once: 1 to 4096 (4096)\n"                \
+    "      --slots N          processes that can use it at once: 1 to 4096 (4096)\n"               \
     "      --mode OCTAL       its permissions, whatever the umask (0600)\n"                        \
     "      --group GROUP      its group, by name or number\n"                                      \
     "      --capacity SIZE    the longest value, in bytes or K, M or G (16M)\n"
@@ -42,7 +50,7 @@ void creation_check_name(const struct creation *creation, const char *name);
 /* Opens the lock as shmrw_tool_open does, and creates it if it is missing. */
 int creation_open(shmrw_t **lock, const char *name, int flags, const struct creation *creation);
 
-/* Like fail_with, for an error of creation_open. */
+/* Like fail_with, for an error in opening a lock or reading its status. */
 int creation_fail_with(const char *name, int error, const struct creation *creation);
 
 #endif

@@ -112,8 +112,8 @@ static const struct failure {
 } failures[] = {
     {ENOENT, STATUS_NO_LOCK, "no such lock; 'shmrw list' shows those that exist"},
     {EIDRM, STATUS_NO_LOCK,
-     "the lock was removed, or its System V segment is gone or in another IPC namespace; "
-     "create it again, after 'shmrw remove' if the name remains"},
+     "the lock was removed, or its System V segment is gone; create it again, after 'shmrw "
+     "remove' if the name remains"},
     {EPROTOTYPE, STATUS_DATA, "this is a semaphore, not a lock; use another name"},
     {EACCES, STATUS_DENIED,
      "permission denied; act as the lock's owner, or have it created with a --mode and --group "

@@ -25,7 +25,7 @@ size_t text_escape(char *escaped, size_t room, const char *text);
 
 /* It comes back by value, so it can be used in place: size_phrase(n).text. */
 struct phrase {
-    char text[96];
+    char text[112];
 };
 
 /* "16M" or "100", as --capacity takes it. */

@@ -55,7 +55,7 @@ void controller_close(void)
 
 void controller_pause(int64_t span)
 {
-    const struct timespec time = {(time_t)(span / SECOND), (long)(span % SECOND)};
+    const struct timespec time = clock_timespec(span);
     const int number = sigtimedwait(&awaited, NULL, &time);
     if (number == SIGCHLD) {
         workers_check_alive();

@@ -39,7 +39,7 @@ static void ask(struct member *member)
 {
     static unsigned requests;
     member->request = ++requests;
-    member->asked_at = now();
+    member->asked_at = clock_now();
     worker_advance(member->worker);
 }
 
@@ -136,13 +136,13 @@ void flood(const struct algorithm *const *algorithms, unsigned count, bool of_wr
     for (unsigned i = 0; i < count; i++)
         prepare_lane(&lanes[i], algorithms[i], of_writers);
     arrive(lanes, count);
-    const int64_t end = now() + FLOOD_SECONDS * SECOND;
-    for (unsigned round = 0; round < FEWEST_ROUNDS || now() < end; round++)
+    const int64_t end = clock_now() + FLOOD_SECONDS * SECOND;
+    for (unsigned round = 0; round < FEWEST_ROUNDS || clock_now() < end; round++)
         play_round(lanes, count);
     for (unsigned i = 0; i < count; i++) {
         const struct member *lone = &lanes[i].members[LONE];
         if (lone->worker->phase == ASKING)
-            note_wait(&lanes[i], now() - lone->asked_at);
+            note_wait(&lanes[i], clock_now() - lone->asked_at);
     }
     controller_close();
     print_report(lanes, count, of_writers);

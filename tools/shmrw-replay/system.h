@@ -1,18 +1,11 @@
-/* The clock, fork, and what to say when the system refuses. */
+/* Fork, and what to say when the system refuses. */
 #ifndef REPLAY_SYSTEM_H
 #define REPLAY_SYSTEM_H
 
-#include <stdint.h>
-#include <sys/types.h>
-
-#define MILLISECOND INT64_C(1000000)
-#define SECOND      INT64_C(1000000000)
+#include "api/tools.h"
 
 /* The exit status when an algorithm has broken exclusion, or is deadlocked. */
 #define STATUS_BROKEN 1
-
-/* By the monotonic clock, in nanoseconds. */
-int64_t now(void);
 
 pid_t fork_or_fail(void);
 

@@ -36,9 +36,9 @@ static _Noreturn void run_worker(struct worker *self)
     const struct algorithm *algorithm = self->algorithm;
     for (;;) {
         await_go(self);
-        const int64_t asked = now();
+        const int64_t asked = clock_now();
         self->writes ? algorithm->writer_enters() : algorithm->reader_enters();
-        self->waited = now() - asked;
+        self->waited = clock_now() - asked;
         self->phase = HOLDING;
 
         await_go(self);

@@ -13,7 +13,7 @@
 #define LABEL_SIZE  12
 
 /* worker_advance ends IDLE and HOLDING. The other two end when the call returns. */
-enum phase { IDLE, ASKING, HOLDING, LEAVING };
+enum worker_phase { IDLE, ASKING, HOLDING, LEAVING };
 
 struct worker {
     const struct algorithm *algorithm;

@@ -6,13 +6,14 @@
 
 struct settings {
     struct creation creation;
+    pid_t pid; /* 0 without --pid */
     bool json;
     bool watch;
     bool force;
     bool dry_run;
 };
 
-/* These take one name, which has been checked. show_status also takes the path of a file. */
+/* These take one checked name. show_status also takes the path of a file, or NULL for --pid. */
 int create_lock(const char *name, const struct settings *settings);
 int remove_lock(const char *name, const struct settings *settings);
 int show_status(const char *name, const struct settings *settings);

@@ -26,7 +26,7 @@ struct entry {
     unsigned node;
 };
 
-/* The living members of every lock that has waiters: lock by lock, in the order of their places. */
+/* The living members of every lock that has waiters: queue by queue, in order of place. */
 struct entries {
     size_t count;
     struct entry *each;
@@ -56,6 +56,8 @@ static int compare_entries(const void *left, const void *right)
     const struct entry *b = right;
     if (a->lock != b->lock)
         return a->lock < b->lock ? -1 : 1;
+    if (queue_number(a->member) != queue_number(b->member))
+        return queue_number(a->member) < queue_number(b->member) ? -1 : 1;
     if (a->member->place != b->member->place)
         return a->member->place < b->member->place ? -1 : 1;
     return a->member < b->member ? -1 : 1;
@@ -85,7 +87,8 @@ static bool same_member(const struct shmrw_tool_member *now, const struct shmrw_
 {
     const unsigned compared = SHMRW_IS_HOLDING | SHMRW_IS_WRITER | SHMRW_IS_DEAD;
     return now && now->who.pid == before->who.pid && now->pidns == before->pidns &&
-           now->place == before->place && now->since == before->since && !now->arriving &&
+           queue_number(now) == queue_number(before) && now->place == before->place &&
+           now->since == before->since && !now->arriving &&
            (now->who.flags & compared) == (before->who.flags & compared);
 }
 
@@ -96,7 +99,7 @@ static struct entry *mark_changed(struct entry *entry, const struct entry *end)
     const struct lock *lock = entry->lock;
     const unsigned slots = lock->status.snapshot->slots;
     const struct shmrw_tool_member **by_slot = new_array(slots, sizeof(void *));
-    struct lock again = {.name = lock->name};
+    struct lock again = {.name = lock->name, .path = lock->path};
     if (lock_read(&again) == 0 && again.status.id == lock->status.id &&
         again.status.snapshot->slots == slots)
         for (unsigned i = 0; i < again.status.snapshot->queue_length; i++)
@@ -156,7 +159,8 @@ static void add_queues(struct wait_analysis *analysis, const struct entries *ent
     struct ahead of_this_place = {0};
     for (size_t i = 0; i < entries->count; i++) {
         struct entry *entry = &entries->each[i];
-        if (i == 0 || entry->lock != entry[-1].lock)
+        if (i == 0 || entry->lock != entry[-1].lock ||
+            queue_number(entry->member) != queue_number(entry[-1].member))
             so_far = of_this_place = (struct ahead){.first = entry};
         else if (entry->member->place != entry[-1].member->place)
             of_this_place = so_far;

@@ -32,15 +32,19 @@ bool json_string(const char *text)
     return exact;
 }
 
-static void put_name(const char *name)
+static void put_name(const struct lock *lock)
 {
+    if (lock->path)
+        printf("\"path\":\"%s\",", lock->path);
     printf("\"name\":");
-    if (json_string(name))
-        return;
-    printf(",\"name_hex\":\"");
-    for (; *name; name++)
-        printf("%02x", (unsigned char)*name);
-    printf("\"");
+    if (lock->nameless) {
+        printf("null");
+    } else if (!json_string(lock->name)) {
+        printf(",\"name_hex\":\"");
+        for (const char *byte = lock->name; *byte; byte++)
+            printf("%02x", (unsigned char)*byte);
+        printf("\"");
+    }
 }
 
 static void put_process(const struct shmrw_participant *process)
@@ -64,6 +68,10 @@ static void put_member(const struct lock *lock, const struct shmrw_tool_member *
     const struct job job = job_of(lock->name, member, pids);
     const struct shmrw_participant *who = &member->who;
     put_process(who);
+    if (who->flags & SHMRW_IS_ON_STRIPE)
+        printf(",\"stripe\":%u", who->stripe);
+    else
+        printf(",\"stripe\":null");
     printf(",\"mode\":\"%s\",\"state\":\"%s\"", mode_word(who), state_word(who));
     put_seconds("waited", member->waited_ns);
     printf(",\"dead\":%s,\"stopped\":%s", truth(who->flags & SHMRW_IS_DEAD),
@@ -125,11 +133,28 @@ static void put_lock_fields(const struct shmrw_snapshot *lock)
     printf("}");
 }
 
+static void put_stripes(const struct shmrw_tool_status *status)
+{
+    printf(",\"stripes\":%u,\"marked_stripes\":[", status->snapshot->stripes);
+    for (unsigned i = 0; i < status->marked_stripe_count; i++)
+        printf("%s%u", i > 0 ? "," : "", status->marked_stripes[i]);
+    printf("]");
+}
+
+/* To the microsecond, since most waits are short. */
+static void put_totals(const struct shmrw_snapshot *lock)
+{
+    printf(",\"totals\":{\"waits\":%" PRIu64 ",\"timeouts\":%" PRIu64
+           ",\"waited\":%.6f,\"longest\":%.6f}",
+           lock->waits, lock->timeouts, (double)lock->waited_ns / 1e9,
+           (double)lock->longest_wait_ns / 1e9);
+}
+
 void json_lock(const struct lock *lock, struct pid_map *pids)
 {
     const struct shmrw_snapshot *snapshot = lock->status.snapshot;
     printf("{");
-    put_name(lock->name);
+    put_name(lock);
     printf(",\"kind\":\"%s\",\"backend\":\"%s\",\"mode\":\"%04o\",\"uid\":%u,\"gid\":%u",
            kind_word(snapshot), backend_word(snapshot), (unsigned)snapshot->mode,
            (unsigned)snapshot->owner, (unsigned)snapshot->group);
@@ -139,16 +164,34 @@ void json_lock(const struct lock *lock, struct pid_map *pids)
         printf(",\"value\":%u", snapshot->sem_value);
     else
         put_lock_fields(snapshot);
+    put_stripes(&lock->status);
+    put_totals(snapshot);
     put_queue_and_idle(lock, pids);
     put_deadlock(lock->deadlock);
     printf("}");
 }
 
-void json_unreadable(const char *name, const char *reason)
+static void put_unreadable(const struct lock *lock)
 {
     printf("{");
-    put_name(name);
+    put_name(lock);
     printf(",\"error\":");
-    json_string(reason);
+    json_string(lock_error_text(lock));
     printf(",\"queue\":[],\"idle\":[],\"deadlock\":null}");
+}
+
+void json_locks(const struct locks *locks, struct pid_map *pids, const char *line_end)
+{
+    size_t shown = 0;
+    printf("[");
+    for (const struct lock *lock = locks->each; lock < locks->each + locks->count; lock++) {
+        if (!lock_is_shown(lock))
+            continue;
+        printf("%s%s", shown++ ? "," : "", line_end);
+        if (lock->error)
+            put_unreadable(lock);
+        else
+            json_lock(lock, pids);
+    }
+    printf("%s]\n", shown ? line_end : "");
 }

@@ -1,4 +1,4 @@
-/* Prints locks as JSON objects, with no newline in or after them. shmrw(1) lists the fields. */
+/* Prints locks as JSON objects, each on one line. shmrw(1) lists the fields. */
 #ifndef SHMRW_JSON_H
 #define SHMRW_JSON_H
 
@@ -10,7 +10,7 @@ bool json_string(const char *text);
 
 void json_lock(const struct lock *lock, struct pid_map *pids);
 
-/* For a name whose object cannot be read. */
-void json_unreadable(const char *name, const char *reason);
+/* Prints an array of those that are shown, and a newline. `line_end` stands around each. */
+void json_locks(const struct locks *locks, struct pid_map *pids, const char *line_end);
 
 #endif

@@ -19,15 +19,6 @@
 static const char *const headings[] = {"NAME",  "KIND",    "BACKEND", "MODE",  "OWNER",
                                        "SLOTS", "HOLDING", "WAITING", "VALUE", "NOTE"};
 
-static const char *reason_for(int error)
-{
-    if (error == EPROTO)
-        return "not a usable shmrw object";
-    if (error == EIDRM)
-        return "its System V segment is missing";
-    return error == EACCES ? "permission denied" : strerror(error);
-}
-
 struct note {
     char text[2048];
 };
@@ -48,13 +39,20 @@ PRINTF_LIKE(2, 3) static void add_remark(struct note *note, const char *format, 
 static void remark_on_holders(struct note *note, const struct lock *lock, unsigned holders,
                               struct pid_map *pids)
 {
+    const struct shmrw_tool_member *first = NULL;
     unsigned dead = 0;
-    for (unsigned i = 0; i < holders; i++)
-        dead += (lock->status.members[i].who.flags & SHMRW_IS_DEAD) != 0;
+    for (unsigned i = 0; i < lock->status.snapshot->queue_length; i++) {
+        const struct shmrw_tool_member *member = &lock->status.members[i];
+        if (!(member->who.flags & SHMRW_IS_HOLDING))
+            continue;
+        first = first ? first : member;
+        dead += (member->who.flags & SHMRW_IS_DEAD) != 0;
+    }
+    if (!first)
+        return;
     if (dead > 0 && holders > 1)
         add_remark(note, "%u of the holders %s dead", dead, dead == 1 ? "is" : "are");
 
-    const struct shmrw_tool_member *first = lock->status.members;
     const bool timed = first->held_ns != SHMRW_TOOL_TIME_UNKNOWN;
     struct job job = job_of(lock->name, first, pids);
     job_shorten(&job, JOB_SHOWN);
@@ -68,6 +66,19 @@ static void remark_on_holders(struct note *note, const struct lock *lock, unsign
                *job.text ? ": " : "", job.text);
 }
 
+static void remark_on_stripes(struct note *note, const struct shmrw_tool_status *status)
+{
+    const unsigned count = status->snapshot->stripes;
+    add_remark(note, "%u stripe%s", count, count == 1 ? "" : "s");
+    static const char *const states[] = {"half-written", "held", "awaited"};
+    const struct listing lists[] = {marked_stripes(status), busy_stripes(status->snapshot, true),
+                                    busy_stripes(status->snapshot, false)};
+    for (size_t i = 0; i < sizeof lists / sizeof *lists; i++)
+        if (lists[i].count > 0)
+            add_remark(note, "stripe%s %s %s", lists[i].count == 1 ? "" : "s", lists[i].text,
+                       states[i]);
+}
+
 static struct note note_on(const struct lock *lock, unsigned holders, struct pid_map *pids)
 {
     struct note note = {{0}};
@@ -78,8 +89,11 @@ static struct note note_on(const struct lock *lock, unsigned holders, struct pid
                    deadlock_names(lock->deadlock).text);
     if (lock->status.idle_count > 0)
         add_remark(&note, "%u idle", lock->status.idle_count);
-    if (holders > 0)
-        remark_on_holders(&note, lock, holders, pids);
+    if (lock->status.snapshot->stripes > 0)
+        remark_on_stripes(&note, &lock->status);
+    if (lock->status.snapshot->waits > 0)
+        add_remark(&note, "%s", totals_phrase(lock->status.snapshot).text);
+    remark_on_holders(&note, lock, holders, pids);
     return note;
 }
 
@@ -119,42 +133,20 @@ static void add_unreadable_row(struct table *table, const char *name, const char
               (const char *[]){name, "-", "-", mode.text, owner.text, "-", "-", "-", "-", reason});
 }
 
-static bool is_listed(const struct lock *lock)
-{
-    return lock->wanted && lock->error != ENOENT;
-}
-
 static void print_table(const struct locks *locks, struct pid_map *pids)
 {
     struct table table = {.columns = sizeof headings / sizeof *headings};
     table_row(&table, headings);
     for (size_t i = 0; i < locks->count; i++) {
         const struct lock *lock = &locks->each[i];
-        if (!is_listed(lock))
+        if (!lock_is_shown(lock))
             continue;
         if (!lock->error)
             add_row(&table, lock, pids);
         else
-            add_unreadable_row(&table, lock->name, reason_for(lock->error));
+            add_unreadable_row(&table, lock->name, lock_error_text(lock));
     }
     table_finish(&table);
-}
-
-static void print_json(const struct locks *locks, struct pid_map *pids)
-{
-    size_t listed = 0;
-    (void)fputs("[", stdout);
-    for (size_t i = 0; i < locks->count; i++) {
-        const struct lock *lock = &locks->each[i];
-        if (!is_listed(lock))
-            continue;
-        (void)fputs(listed++ ? ",\n" : "\n", stdout);
-        if (lock->error)
-            json_unreadable(lock->name, reason_for(lock->error));
-        else
-            json_lock(lock, pids);
-    }
-    puts(listed ? "\n]" : "]");
 }
 
 int list_locks(char **patterns, const struct settings *settings)
@@ -167,7 +159,7 @@ int list_locks(char **patterns, const struct settings *settings)
     struct deadlock *deadlocks = deadlocks_find(&locks);
     struct pid_map pids = {0};
     if (settings->json)
-        print_json(&locks, &pids);
+        json_locks(&locks, &pids, "\n");
     else
         print_table(&locks, &pids);
     pid_map_free(&pids);

@@ -1,6 +1,7 @@
 /* shmrw: creates, inspects and removes locks and semaphores. */
 #include "../common/message.h"
 #include "../common/name.h"
+#include "../common/number.h"
 #include "actions.h"
 #include "file_status.h"
 
@@ -15,6 +16,7 @@ static const char help[] =
     "Usage: shmrw create [OPTION...] NAME...\n"
     "       shmrw list|ls [--json] [PATTERN...]\n"
     "       shmrw status [--json] [--watch] NAME|./FILE\n"
+    "       shmrw status [--json] [--watch] --pid PID\n"
     "       shmrw remove|rm [-f] NAME...\n"
     "       shmrw prune [--dry-run] PATTERN...\n"
     "Create locks; list, inspect or remove locks and semaphores. list and status show\n"
@@ -24,16 +26,19 @@ static const char help[] =
     "\n"
     "      --json             print JSON\n"
     "      --watch            keep showing the status until interrupted\n"
+    "      --pid PID          show every lock that PID has open, anonymous ones too\n"
     "  -f, --force            remove it even while it is in use; ignore a missing one\n"
     "      --dry-run          only print what prune would remove\n"
     "  -h, --help             show this help\n"
     "  -V, --version          show the version\n"
     "\n"
-    "For create:\n" CREATION_HELP "\n"
+    "For create:\n" CREATION_HELP
+    "      --stripes N        further locks within it, for programs: 1 to 1048576\n"
+    "\n"
     "To take a lock, use shmrw-reader or shmrw-writer. The exit statuses and the\n"
     "JSON fields are in shmrw(1).\n";
 
-enum { OPTION_JSON = OPTION_OWN, OPTION_WATCH, OPTION_DRY_RUN };
+enum { OPTION_JSON = OPTION_OWN, OPTION_WATCH, OPTION_PID, OPTION_DRY_RUN };
 
 /* clang-format off */
 #define JSON_OPTION  {"json", no_argument, NULL, OPTION_JSON}
@@ -41,10 +46,13 @@ enum { OPTION_JSON = OPTION_OWN, OPTION_WATCH, OPTION_DRY_RUN };
 /* clang-format on */
 
 static const struct option no_options[] = {LAST_OPTIONS};
-static const struct option create_options[] = {CREATION_OPTIONS, LAST_OPTIONS};
+static const struct option create_options[] = {
+    CREATION_OPTIONS, {"stripes", required_argument, NULL, OPTION_STRIPES}, LAST_OPTIONS};
 static const struct option list_options[] = {JSON_OPTION, LAST_OPTIONS};
-static const struct option status_options[] = {
-    JSON_OPTION, {"watch", no_argument, NULL, OPTION_WATCH}, LAST_OPTIONS};
+static const struct option status_options[] = {JSON_OPTION,
+                                               {"watch", no_argument, NULL, OPTION_WATCH},
+                                               {"pid", required_argument, NULL, OPTION_PID},
+                                               LAST_OPTIONS};
 static const struct option remove_options[] = {{"force", no_argument, NULL, 'f'}, LAST_OPTIONS};
 static const struct option prune_options[] = {{"dry-run", no_argument, NULL, OPTION_DRY_RUN},
                                               LAST_OPTIONS};
@@ -69,6 +77,14 @@ static const struct action {
     {"prune", ":hV", prune_options, INT_MAX, NULL, prune_locks},
 };
 
+static pid_t pid_from(const char *text)
+{
+    uint64_t pid = 0;
+    if (parse_decimal(text, INT_MAX, &pid) != 0 || pid == 0)
+        usage_error("invalid --pid '%s'; give the number of one process", text);
+    return (pid_t)pid;
+}
+
 static struct settings take_options(int argc, char **argv, const char *letters,
                                     const struct option *options)
 {
@@ -79,6 +95,8 @@ static struct settings take_options(int argc, char **argv, const char *letters,
             settings.json = true;
         else if (option == OPTION_WATCH)
             settings.watch = true;
+        else if (option == OPTION_PID)
+            settings.pid = pid_from(optarg);
         else if (option == 'f')
             settings.force = true;
         else if (option == OPTION_DRY_RUN)
@@ -129,6 +147,10 @@ int main(int argc, char **argv)
     argv += optind;
     const struct settings settings = take_options(argc, argv, action->letters, action->options);
     const int names = argc - optind;
+    if (settings.pid && names > 0)
+        usage_error("--pid shows all the locks of a process; leave out '%s'", argv[optind]);
+    if (settings.pid)
+        return finish_output(show_status(NULL, &settings));
     if (names > action->most_operands)
         usage_error("%s takes one name; leave out '%s'", action->word, argv[optind + 1]);
     if (names == 0 && action->run_on_name)

@@ -10,7 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-/* The option that the lock does not meet, or NULL. Opening it has checked the capacity. */
+/* The option that the lock does not meet, or NULL. Opening it has checked the others. */
 static const char *unmet_option(const struct creation *wanted, const struct shmrw_snapshot *lock)
 {
     if (wanted->sysv && !(lock->flags & SHMRW_IS_SYSV))
@@ -78,6 +78,7 @@ static int fail_to_remove(const char *name, int error)
 int remove_lock(const char *name, const struct settings *settings)
 {
     const int flags = settings->force ? SHMRW_FORCE : 0;
+    const unsigned foreign_key = (unsigned)shmrw_tool_foreign_key(name);
     int error = shmrw_unlink(name, flags);
     if (error == EPROTOTYPE)
         error = shmrw_sem_unlink(name, flags);
@@ -85,6 +86,11 @@ int remove_lock(const char *name, const struct settings *settings)
         return refuse_as_in_use(name);
     if (error == ENOENT && settings->force)
         return 0;
+    if (!error && foreign_key)
+        say(name,
+            "warning: the name is removed, but its System V segment is in another IPC namespace, "
+            "and stays until that ends; to free it sooner, run 'ipcrm -M 0x%08x' there",
+            foreign_key);
     return error ? fail_to_remove(name, error) : 0;
 }
 

@@ -24,20 +24,41 @@
 /* The lines that a further table takes besides its rows. */
 #define TABLE_OVERHEAD 4
 
-static void add_lock_facts(struct table *table, const char *name, const struct shmrw_snapshot *lock)
+static void add_lock_facts(struct table *table, const struct lock *lock)
 {
-    table_row(table, (const char *[]){"length:", bytes_phrase(lock->data_size).text});
-    table_row(table, (const char *[]){"capacity:", bytes_phrase(lock->data_capacity).text});
+    const struct shmrw_snapshot *snapshot = lock->status.snapshot;
+    table_row(table, (const char *[]){"length:", bytes_phrase(snapshot->data_size).text});
+    table_row(table, (const char *[]){"capacity:", bytes_phrase(snapshot->data_capacity).text});
     table_cell(table, "mark:");
-    if (!(lock->flags & SHMRW_IS_MARKED)) {
+    if (!(snapshot->flags & SHMRW_IS_MARKED)) {
         table_cell(table, "none");
         return;
     }
-    const struct shmrw_participant *dead = &lock->dead_writer;
+    const struct shmrw_participant *dead = &snapshot->dead_writer;
     table_cell(table, "half-written: %s died holding the write lock",
                process_phrase(dead->pid, dead->command, dead->flags & SHMRW_IS_OTHER_NS).text);
+    if (lock->path) /* no tool can open it from here */
+        return;
     table_cell(table, "remedy:");
-    table_cell(table, "shmrw-writer --repair %s COMMAND, or store a value", name_to_type(name));
+    table_cell(table, "shmrw-writer --repair %s COMMAND, or store a value",
+               name_to_type(lock->name));
+}
+
+static void add_stripe_facts(struct table *table, const struct shmrw_tool_status *status)
+{
+    table_cell(table, "stripes:");
+    table_cell(table, "%u", status->snapshot->stripes);
+    const struct listing marked = marked_stripes(status);
+    table_row(table, (const char *[]){"marked stripes:", marked.count ? marked.text : "none"});
+}
+
+static void add_name_facts(struct table *table, const struct lock *lock)
+{
+    table_cell(table, "name:");
+    table_cell(table, "%s%s", lock->nameless ? "none; it is " : lock->name,
+               lock->nameless ? lock->nameless : "");
+    if (lock->path)
+        table_row(table, (const char *[]){"path:", lock->path});
 }
 
 static void add_deadlock_fact(struct table *table, const struct deadlock *deadlock)
@@ -50,10 +71,9 @@ static void add_deadlock_fact(struct table *table, const struct deadlock *deadlo
 
 static void print_facts(const struct lock *lock)
 {
-    const char *name = lock->name;
     const struct shmrw_snapshot *snapshot = lock->status.snapshot;
     struct table table = {.columns = 2};
-    table_row(&table, (const char *[]){"name:", name});
+    add_name_facts(&table, lock);
     table_row(&table, (const char *[]){"kind:", kind_word(snapshot)});
     table_row(&table, (const char *[]){"backend:", backend_word(snapshot)});
     table_cell(&table, "mode:");
@@ -67,8 +87,12 @@ static void print_facts(const struct lock *lock)
         table_cell(&table, "value:");
         table_cell(&table, "%u", snapshot->sem_value);
     } else {
-        add_lock_facts(&table, name, snapshot);
+        add_lock_facts(&table, lock);
     }
+    if (snapshot->stripes > 0)
+        add_stripe_facts(&table, &lock->status);
+    if (snapshot->waits > 0)
+        table_row(&table, (const char *[]){"totals:", totals_phrase(snapshot).text});
     table_cell(&table, "recoveries:");
     table_cell(&table, "%" PRIu64, snapshot->recoveries);
     if (lock->deadlock)
@@ -80,6 +104,22 @@ static void add_job(struct table *table, struct job *job)
 {
     job_shorten(job, JOB_SHOWN);
     table_cell(table, "%s", job->text);
+}
+
+/* The first heading is STRIPE, and only a table that needs it gets that column. */
+static struct table begin_rows(const char *const headings[], size_t count, bool striped)
+{
+    struct table table = {.columns = count - !striped};
+    table_row(&table, headings + !striped);
+    return table;
+}
+
+static void add_stripe(struct table *table, const struct shmrw_participant *who)
+{
+    if (who->flags & SHMRW_IS_ON_STRIPE)
+        table_cell(table, "%u", who->stripe);
+    else
+        table_cell(table, "-");
 }
 
 /* Why it does not get on. `readers_ahead` is 0 if a writer is ahead of it too. */
@@ -114,14 +154,21 @@ static unsigned finish_rows(struct table *table, unsigned shown, size_t total, u
 
 static unsigned print_queue(const struct lock *lock, struct pid_map *pids, unsigned most_rows)
 {
-    static const char *const headings[] = {"PID",  "COMMAND", "MODE",    "STATE", "WAITED",
-                                           "HELD", "NOTE",    "JOB_PID", "JOB"};
+    static const char *const headings[] = {"STRIPE", "PID",  "COMMAND", "MODE",    "STATE",
+                                           "WAITED", "HELD", "NOTE",    "JOB_PID", "JOB"};
     const struct shmrw_snapshot *snapshot = lock->status.snapshot;
-    struct table table = {.columns = sizeof headings / sizeof *headings};
-    table_row(&table, headings);
+    struct table table =
+        begin_rows(headings, sizeof headings / sizeof *headings, snapshot->stripes);
     unsigned row = 0;
+    unsigned first_row = 0; /* of this member's queue */
     for (bool only_readers = true; row < snapshot->queue_length && row < most_rows; row++) {
         const struct shmrw_tool_member *member = &lock->status.members[row];
+        if (row > 0 && queue_number(member) != queue_number(member - 1)) {
+            first_row = row;
+            only_readers = true;
+        }
+        if (snapshot->stripes)
+            add_stripe(&table, &member->who);
         table_cell(&table, "%d", (int)member->who.pid);
         table_cell(&table, "%s", member->who.command);
         table_cell(&table, "%s",
@@ -133,7 +180,7 @@ static unsigned print_queue(const struct lock *lock, struct pid_map *pids, unsig
                                                         : "");
         struct job job = job_of(lock->name, member, pids);
         only_readers &= !(member->who.flags & SHMRW_IS_WRITER);
-        add_note(&table, member, &job, only_readers ? row : 0, pids);
+        add_note(&table, member, &job, only_readers ? row - first_row : 0, pids);
         table_cell(&table, "%.0d", (int)job.pid); /* empty for 0 */
         add_job(&table, &job);
     }
@@ -143,14 +190,19 @@ static unsigned print_queue(const struct lock *lock, struct pid_map *pids, unsig
 static unsigned print_cycle(const struct deadlock *deadlock, struct pid_map *pids,
                             unsigned most_rows)
 {
-    static const char *const headings[] = {"LOCK", "PID", "COMMAND", "MODE", "STATE", "JOB"};
+    static const char *const headings[] = {"STRIPE", "LOCK",  "PID", "COMMAND",
+                                           "MODE",   "STATE", "JOB"};
     puts(deadlock->certain ? "\nThese wait for one another:"
                            : "\nThese may be waiting for one another:");
-    struct table table = {.columns = sizeof headings / sizeof *headings};
-    table_row(&table, headings);
+    bool striped = false;
+    for (size_t i = 0; i < deadlock->member_count; i++)
+        striped |= queue_number(deadlock->members[i].member) != 0;
+    struct table table = begin_rows(headings, sizeof headings / sizeof *headings, striped);
     unsigned row = 0;
     for (; row < deadlock->member_count && row < most_rows; row++) {
         const struct deadlock_member *one = &deadlock->members[row];
+        if (striped)
+            add_stripe(&table, &one->member->who);
         table_cell(&table, "%s", one->lock->name);
         table_cell(&table, "%d", (int)one->member->who.pid);
         table_cell(&table, "%s", one->member->who.command);
@@ -197,9 +249,8 @@ static void print_status_tables(const struct lock *lock, struct pid_map *pids, u
 #define WATCH_INTERVAL (500 * MILLISECOND)
 #define CLEAR_SCREEN   "\033[H\033[J"
 
-/* Lines of the screen that are not rows of processes: the facts, headings, and some for wrapping.
- */
-#define OTHER_LINES 14
+/* Lines of the screen that are not rows of processes: facts, headings, and some for wrapping. */
+#define OTHER_LINES 17
 
 /* So that a long queue does not push its holders off the top. */
 static unsigned rows_on_screen(void)
@@ -250,7 +301,7 @@ static int show_lock(const char *name, const struct settings *settings)
         return complain(STATUS_NO_LOCK, name,
                         "no such lock; to see who waits for the file, write './%s'", name);
     if (error)
-        return fail_with(name, error);
+        return creation_fail_with(name, error, &settings->creation);
     struct locks locks;
     locks_list_around(&locks,
                       (struct lock){or_exit(strdup(name)), .wanted = true, .status = status});
@@ -259,6 +310,49 @@ static int show_lock(const char *name, const struct settings *settings)
     for (size_t i = 0; i < locks.count; i++)
         if (locks.each[i].wanted)
             print_lock(&locks.each[i], settings);
+    deadlocks_free(deadlocks);
+    locks_free(&locks);
+    return 0;
+}
+
+static void print_tables_of_process(const struct locks *locks, struct pid_map *pids,
+                                    const struct settings *settings)
+{
+    const unsigned most_rows = begin_report(settings);
+    size_t shown = 0;
+    for (const struct lock *lock = locks->each; lock < locks->each + locks->count; lock++) {
+        if (!lock_is_shown(lock))
+            continue;
+        if (shown++ > 0)
+            putchar('\n');
+        if (!lock->error) {
+            print_status_tables(lock, pids, most_rows);
+            continue;
+        }
+        struct table table = {.columns = 2};
+        add_name_facts(&table, lock);
+        table_row(&table, (const char *[]){"error:", lock_error_text(lock)});
+        table_finish(&table);
+    }
+    if (shown == 0)
+        printf("Process %d has no lock open.\n", (int)settings->pid);
+    end_report(settings);
+}
+
+static int show_process(const struct settings *settings)
+{
+    struct locks locks;
+    const int status = locks_list_of_process(&locks, settings->pid);
+    if (status)
+        return status;
+    locks_read(&locks);
+    struct deadlock *deadlocks = deadlocks_find(&locks);
+    struct pid_map pids = {0};
+    if (settings->json)
+        json_locks(&locks, &pids, "");
+    else
+        print_tables_of_process(&locks, &pids, settings);
+    pid_map_free(&pids);
     deadlocks_free(deadlocks);
     locks_free(&locks);
     return 0;
@@ -278,8 +372,9 @@ int show_status(const char *name, const struct settings *settings)
     static char buffer[16 * 1024];
     (void)setvbuf(stdout, buffer, _IOFBF, sizeof buffer);
     for (;;) {
-        const int status =
-            strchr(name, '/') ? show_file(name, settings) : show_lock(name, settings);
+        const int status = !name               ? show_process(settings)
+                           : strchr(name, '/') ? show_file(name, settings)
+                                               : show_lock(name, settings);
         if (status || !settings->watch || fflush(stdout) != 0)
             return status;
         clock_pause(WATCH_INTERVAL);

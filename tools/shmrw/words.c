@@ -71,6 +71,41 @@ struct phrase duration_phrase(int64_t span)
     return phrase;
 }
 
+struct phrase totals_phrase(const struct shmrw_snapshot *snapshot)
+{
+    struct phrase phrase;
+    (void)snprintf(phrase.text, sizeof phrase.text,
+                   "%" PRIu64 " wait%s, %" PRIu64 " timed out, %.11s in all, longest %.11s",
+                   snapshot->waits, snapshot->waits == 1 ? "" : "s", snapshot->timeouts,
+                   duration_phrase(snapshot->waited_ns).text,
+                   duration_phrase(snapshot->longest_wait_ns).text);
+    return phrase;
+}
+
+struct listing marked_stripes(const struct shmrw_tool_status *status)
+{
+    struct listing stripes = {0};
+    for (unsigned i = 0; i < status->marked_stripe_count; i++)
+        listing_add(&stripes, name_or_number(NULL, status->marked_stripes[i]).text);
+    return stripes;
+}
+
+/* The members of one stripe stand together in the queue. */
+struct listing busy_stripes(const struct shmrw_snapshot *snapshot, bool held)
+{
+    struct listing stripes = {0};
+    const unsigned wanted = SHMRW_IS_ON_STRIPE | (held ? SHMRW_IS_HOLDING : 0U);
+    for (unsigned i = 0, last = 0; i < snapshot->queue_length; i++) {
+        const struct shmrw_participant *who = &snapshot->queue[i];
+        if ((who->flags & (SHMRW_IS_ON_STRIPE | SHMRW_IS_HOLDING)) != wanted ||
+            (stripes.count > 0 && who->stripe == last))
+            continue;
+        last = who->stripe;
+        listing_add(&stripes, name_or_number(NULL, last).text);
+    }
+    return stripes;
+}
+
 struct lock_names deadlock_names(const struct deadlock *deadlock)
 {
     struct lock_names names = {{0}};

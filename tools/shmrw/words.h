@@ -17,6 +17,15 @@ struct phrase group_phrase(gid_t gid);
 /* "0.250s", "3m07s" or "2h05m"; "-" for SHMRW_TOOL_TIME_UNKNOWN. */
 struct phrase duration_phrase(int64_t span);
 
+/* "12 waits, 1 timed out, 3.100s in all, longest 0.900s". */
+struct phrase totals_phrase(const struct shmrw_snapshot *snapshot);
+
+/* The numbers of the first few stripes that are marked. */
+struct listing marked_stripes(const struct shmrw_tool_status *status);
+
+/* Likewise for those that have a holder, or else for those that have a waiter. */
+struct listing busy_stripes(const struct shmrw_snapshot *snapshot, bool held);
+
 #define NAMES_SHOWN 8
 
 struct lock_names {

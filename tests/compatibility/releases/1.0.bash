@@ -26,5 +26,9 @@ make_exceptions() {
     drop "each option in a tool's --help"       # it compares with that release's manual
 
     # The status object has more fields.
-    edit tools-admin.bats 's/json ". == {/json "del(.idle, .deadlock) == {/'
+    edit tools-admin.bats 's/json ". == {/json "del(.idle, .deadlock, .stripes, .marked_stripes, .totals) == {/'
+
+    # A new lock has 4096 slots, and list takes patterns.
+    edit tools-admin.bats 's|slots: 256|slots: 4096|; s|1/256|1/4096|; s|0/256 |0/4096 |; s|SLOTS  H|SLOTS   H|'
+    edit tools-admin.bats '/takes no name/d'
 }

@@ -30,6 +30,18 @@ make_exceptions() {
 
     drop "each option in a tool's --help" # it compares with that release's manual
 
+    # A new lock has 4096 slots, and list takes patterns.
+    edit tools/admin.bats 's|slots: 256|slots: 4096|; s|1/256|1/4096|; s|0/256 |0/4096 |; s|SLOTS  H|SLOTS   H|'
+    edit tools/admin.bats '/takes no name/d'
+    edit tools/holders.bats 's|3/256|3/4096|'
+    edit tools/waiting.bats '/300 jobs on a lock/{n;s/$/ --slots 256/}'
+    drop "a lock that -j creates has slots for that many"
+
+    # The status has more fields, and a column for the job's pid.
+    edit tools/admin.bats 's/json ". == {/json "del(.stripes, .marked_stripes, .totals) == {/'
+    edit tools/admin.bats 's/NOTE JOB/NOTE JOB_PID JOB/; s/stopped linger a.held/stopped [0-9]* linger a.held/'
+    edit tools/holders.bats 's/s linger a.held$/s [0-9]* linger a.held/'
+
     # In Python, None is now the name of an anonymous lock, a removed lock fails at its first use and
     # not while it is unpickled, and a task waits for a slot where it got EUSERS.
     edit python/opening.py '/TypeError, shmrw.RWLock, None/d; /FileNotFoundError, pickle.loads/d'
