@@ -176,7 +176,7 @@ public:
         const int result = enter(shmrw_wrlock_for, as_timeout(nanoseconds(timeout)));
         if (result != EOWNERDEAD && !granted(result))
             return false;
-        const std::lock_guard<shared_mutex> hold(*this, std::adopt_lock);
+        const std::lock_guard<shared_mutex> guard(*this, std::adopt_lock);
         if (result == EOWNERDEAD) {
             mend();
             check(shmrw_consistent(native_handle()));
