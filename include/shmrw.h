@@ -19,7 +19,7 @@ extern "C" {
 #define SHMRW_VERSION "1.2.0"
 
 #define SHMRW_NAME_MAX    200       /* bytes in a name */
-#define SHMRW_SLOTS_MAX   4096      /* handles open on one lock */
+#define SHMRW_SLOTS_MAX   4096      /* of one lock; also the default */
 #define SHMRW_STRIPES_MAX 1048576   /* stripes of one lock */
 #define SHMRW_FOREVER     INT64_MAX /* a timeout that never expires */
 

@@ -10,14 +10,25 @@ static inline bool is_ready(const struct participant *self)
     return USUALLY(generation_is_surely_current(&self->claimed_in));
 }
 
+/* The participant of a simple handle, or NULL. */
+static inline struct participant *only_participant(shmrw_t *lock)
+{
+    struct handle *handle = (struct handle *)(void *)lock;
+    return USUALLY(!is_stripe(lock)) && USUALLY(handle->is_simple) ? first_participant(handle)
+                                                                   : NULL;
+}
+
+static inline bool is_holding(const struct participant *self)
+{
+    return USUALLY(self->holds) && has_slot(self);
+}
+
 FAST_PATH struct participant *handle_find_holder(shmrw_t *lock)
 {
-    struct handle *handle = handle_of(lock);
-    if (handle->is_simple) {
-        struct participant *first = first_participant(handle);
-        return first->holds && has_slot(first) ? first : NULL;
-    }
-    struct member *member = owner_find(calling_owner(handle), lock);
+    struct participant *only = only_participant(lock);
+    if (only)
+        return is_holding(only) ? only : NULL;
+    struct member *member = owner_find(calling_owner(handle_of(lock)), lock);
     return member ? &member->participant : NULL;
 }
 
@@ -33,37 +44,19 @@ SLOW_PATH static int nest(struct participant *holder, enum goal goal)
     return request_result(holder);
 }
 
-/* The same as the fast path of handle_acquire, after a fork or within a hold. */
-SLOW_PATH static int acquire_simply(struct handle *handle, struct want want, int64_t timeout)
+static int take_member(struct handle *handle, struct owner *owner, enum arrival arrival)
 {
-    struct participant *self = first_participant(handle);
-    const int error = slot_ensure(self);
-    if (error || self->holds)
-        return error ? error : nest(self, want.goal);
-    return request_run(self, want, timeout, interrupt_cursor_now(&handle->interrupts));
+    const int error = owner_prepare(owner);
+    return error ? error : pool_take(&handle->pool, &owner->hint, arrival);
 }
 
-static FAST_PATH int acquire_from_pool(shmrw_t *lock, struct want want, int64_t timeout)
+/* Runs the request through the member in the owner's hint, which has just been taken. */
+static FAST_PATH int run_as_owner(struct owner *owner, shmrw_t *lock, struct want want,
+                                  int64_t timeout, struct interrupt_cursor interrupt)
 {
-    struct handle *handle = handle_of(lock);
-    if (RARELY(handle->is_simple))
-        return acquire_simply(handle, want, timeout);
-    struct owner *owner = calling_owner(handle);
-    int result = owner_prepare(owner);
-    if (RARELY(result))
-        return result;
-    struct member *member = owner_find(owner, lock);
-    if (RARELY(member))
-        return nest(&member->participant, want.goal);
-
-    const struct interrupt_cursor interrupt = interrupt_cursor_now(&handle->interrupts);
-    result = pool_take(&handle->pool, &owner->hint);
-    if (RARELY(result))
-        return result;
-    member = owner->hint.member;
+    struct member *member = owner->hint.member;
     owner_add(owner, member, lock);
-    want.queue_number = queue_number_of(lock);
-    result = request_run(&member->participant, want, timeout, interrupt);
+    const int result = request_run(&member->participant, want, timeout, interrupt);
     if (RARELY(!acquired(result))) {
         owner_remove(owner, member);
         pool_give_back(member);
@@ -71,42 +64,65 @@ static FAST_PATH int acquire_from_pool(shmrw_t *lock, struct want want, int64_t 
     return result;
 }
 
-/* Two copies, since a plain read is much the shortest request if the compiler knows that it is one.
- */
-SLOW_PATH static int read_from_pool(shmrw_t *lock, int64_t timeout)
+/* This serves every case. The functions after it are short cuts for a caller that holds nothing. */
+SLOW_PATH static int acquire(shmrw_t *lock, enum goal goal, unsigned reader_limit, int64_t timeout)
 {
-    return acquire_from_pool(lock, (struct want){.goal = GOAL_READ}, timeout);
+    const struct want want = {goal, queue_number_of(lock), reader_limit};
+    struct handle *handle = handle_of(lock);
+    const struct interrupt_cursor interrupt = interrupt_cursor_now(&handle->interrupts);
+    struct participant *holder = handle_find_holder(lock);
+    if (holder)
+        return nest(holder, want.goal);
+    if (handle->is_simple) {
+        const int error = slot_ensure(first_participant(handle));
+        return error ? error : request_run(first_participant(handle), want, timeout, interrupt);
+    }
+    struct owner *owner = calling_owner(handle);
+    const int error = take_member(handle, owner, arrival_of(want));
+    return error ? error : run_as_owner(owner, lock, want, timeout, interrupt);
 }
 
-SLOW_PATH static int request_from_pool(shmrw_t *lock, enum goal goal, unsigned reader_limit,
-                                       int64_t timeout)
+static FAST_PATH int acquire_again(shmrw_t *lock, enum goal goal, int64_t timeout)
 {
-    return acquire_from_pool(lock, (struct want){goal, .reader_limit = reader_limit}, timeout);
+    const struct want want = {goal, .queue_number = queue_number_of(lock)};
+    struct handle *handle = handle_of(lock);
+    struct owner *owner = calling_owner(handle);
+    if (RARELY(!owner_holds_nothing(owner)) ||
+        RARELY(!pool_take_again(&handle->pool, &owner->hint, arrival_of(want))))
+        return acquire(lock, goal, 0, timeout);
+    return run_as_owner(owner, lock, want, timeout, interrupt_cursor_now(&handle->interrupts));
+}
+
+/* Each is a copy from which the compiler drops the branches for the other cases. */
+SLOW_PATH static int read_again(shmrw_t *lock, int64_t timeout)
+{
+    return is_stripe(lock) ? EINVAL : acquire_again(lock, GOAL_READ, timeout);
+}
+
+SLOW_PATH static int read_stripe_again(shmrw_t *lock, int64_t timeout)
+{
+    return acquire_again(lock, GOAL_READ, timeout);
+}
+
+SLOW_PATH static int write_again(shmrw_t *lock, int64_t timeout)
+{
+    return acquire_again(lock, GOAL_WRITE, timeout);
 }
 
 FAST_PATH int handle_acquire(shmrw_t *lock, enum goal goal, unsigned reader_limit, int64_t timeout)
 {
-    if (USUALLY(!is_stripe(lock))) {
-        struct handle *handle = handle_of(lock);
-        struct participant *self = first_participant(handle);
-        if (USUALLY(handle->is_simple) && USUALLY(!self->holds) && is_ready(self))
-            return request_run(self, (struct want){goal, 0, reader_limit}, timeout,
-                               interrupt_cursor_now(&handle->interrupts));
-    }
-    return goal == GOAL_READ && !reader_limit
-               ? read_from_pool(lock, timeout)
-               : request_from_pool(lock, goal, reader_limit, timeout);
+    struct participant *self = only_participant(lock);
+    if (USUALLY(self) && USUALLY(!self->holds) && is_ready(self))
+        return request_run(self, (struct want){goal, 0, reader_limit}, timeout,
+                           interrupt_cursor_now(&handle_of(lock)->interrupts));
+    if (self || reader_limit || goal == GOAL_STORE)
+        return acquire(lock, goal, reader_limit, timeout);
+    if (goal == GOAL_WRITE)
+        return write_again(lock, timeout);
+    return is_stripe(lock) ? read_stripe_again(lock, timeout) : read_again(lock, timeout);
 }
 
 /* Releasing */
-
-static FAST_PATH void release(struct participant *holder)
-{
-    if (RARELY(holder->holds > 1))
-        holder->holds--;
-    else if (RARELY(request_release(holder)))
-        convoy_back_off(holder);
-}
 
 SLOW_PATH static int release_to_pool(shmrw_t *lock)
 {
@@ -114,25 +130,26 @@ SLOW_PATH static int release_to_pool(shmrw_t *lock)
     struct member *member = owner_find(owner, lock);
     if (RARELY(!member))
         return EPERM;
-    const bool last = member->participant.holds == 1;
-    if (USUALLY(last)) {
-        owner_remove(owner, member);
-        pool_begin_giving_back(member);
-    }
-    release(&member->participant);
-    if (USUALLY(last))
-        pool_give_back(member);
+    if (RARELY(--member->participant.holds))
+        return 0;
+    owner_remove(owner, member);
+    pool_begin_giving_back(member);
+    /* Those whom it would wait for may be waiting for its other holds. */
+    if (RARELY(request_release(&member->participant)) && owner_holds_nothing(owner))
+        convoy_back_off(&member->participant);
+    pool_give_back(member);
     return 0;
 }
 
 FAST_PATH int handle_release(shmrw_t *lock)
 {
-    if (RARELY(is_stripe(lock)) || RARELY(!handle_of(lock)->is_simple))
-        return release_to_pool(lock);
-    struct participant *holder = handle_find_holder(lock);
+    struct participant *holder = only_participant(lock);
     if (RARELY(!holder))
+        return release_to_pool(lock);
+    if (RARELY(!is_holding(holder)))
         return EPERM;
-    release(holder);
+    if (USUALLY(--holder->holds == 0) && RARELY(request_release(holder)))
+        convoy_back_off(holder);
     return 0;
 }
 
@@ -142,9 +159,9 @@ SLOW_PATH static int take_unit_from_pool(struct handle *handle, int64_t timeout)
 {
     const struct interrupt_cursor interrupt = interrupt_cursor_now(&handle->interrupts);
     struct owner *owner = calling_owner(handle);
-    int error = owner_prepare(owner);
-    if (!error)
-        error = pool_take(&handle->pool, &owner->hint);
+    int error = pool_take_again(&handle->pool, &owner->hint, AS_WRITER)
+                    ? 0
+                    : take_member(handle, owner, AS_WRITER);
     if (error)
         return error;
     struct member *member = owner->hint.member;

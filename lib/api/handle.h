@@ -53,7 +53,7 @@ static inline struct participant *first_participant(struct handle *handle)
 
 static inline struct owner *calling_owner(struct handle *handle)
 {
-    return handle->flags & SHMRW_THREADS ? owner_this_thread() : &handle->owner;
+    return USUALLY(handle->flags & SHMRW_THREADS) ? owner_this_thread() : &handle->owner;
 }
 
 /* The participant through which the caller holds this lock or stripe, or NULL. */

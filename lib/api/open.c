@@ -13,7 +13,7 @@
 
 /*
  * By default only so many slots get memory at once. Releases before 1.2 touch a slot without
- * allocating it, and they count on that many.
+ * allocating it, and that is their own default.
  */
 #define DEFAULT_SLOTS       SHMRW_SLOTS_MAX
 #define DEFAULT_READY_SLOTS 256
@@ -143,6 +143,7 @@ static void free_handle(struct handle *handle, struct segment *segment)
     owner_clear(&handle->owner);
     wake_sem_close(handle->segment.common_wake_sem);
     *segment = handle->segment;
+    segment->common_wake_sem = NULL;
     free(handle->block);
 }
 
@@ -305,7 +306,7 @@ int close_handle(struct handle *handle)
 {
     struct owner *owner = calling_owner(handle);
     for (const struct member *member = &handle->pool.first; member; member = member->next)
-        if (pool_member_is_taken(member) && member->owner != owner)
+        if (pool_member_is_taken(member) && owner_find(owner, member->lock) != member)
             return EBUSY;
     const int cancel = cancel_disable();
     release_kept_memory(handle);

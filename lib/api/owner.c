@@ -42,34 +42,56 @@ SLOW_PATH static void grow_table(struct owner *owner)
         free((void *)old);
 }
 
-FAST_PATH struct member *owner_find(const struct owner *owner, const shmrw_t *lock)
+SLOW_PATH static struct member *find_in_table(const struct owner *owner, const shmrw_t *lock)
 {
-    if (!owner->count || RARELY(!generation_is_current(&owner->generation)))
-        return NULL;
-    struct member *member = *bucket_of(owner, lock);
-    while (member && RARELY(member->lock != lock))
+    struct member *member = owner->count ? *bucket_of(owner, lock) : NULL;
+    while (member && member->lock != lock)
         member = member->next_held;
     return member;
 }
 
-/* Relaxed: another thread only ever asks whether it is the owner itself. */
-FAST_PATH void owner_add(struct owner *owner, struct member *member, const shmrw_t *lock)
+SLOW_PATH static void add_to_table(struct owner *owner, struct member *member)
 {
-    if (RARELY(++owner->count > (owner->mask + 1) * LIST_LENGTH_MAX))
+    if (++owner->count > (owner->mask + 1) * LIST_LENGTH_MAX)
         grow_table(owner);
-    atomic_store_explicit(&member->owner, owner, memory_order_relaxed);
-    member->lock = lock;
     link_member(owner, member);
 }
 
-FAST_PATH void owner_remove(struct owner *owner, struct member *member)
+SLOW_PATH static void remove_from_table(struct owner *owner, const struct member *member)
 {
     struct member **link = bucket_of(owner, member->lock);
-    while (RARELY(*link != member))
+    while (*link != member)
         link = &(*link)->next_held;
     *link = member->next_held;
     owner->count--;
-    atomic_store_explicit(&member->owner, NULL, memory_order_relaxed);
+}
+
+FAST_PATH struct member *owner_find(const struct owner *owner, const shmrw_t *lock)
+{
+    if (RARELY(!generation_is_current(&owner->generation)))
+        return NULL;
+    struct member *newest = owner->newest;
+    return USUALLY(newest) && USUALLY(newest->lock == lock) ? newest : find_in_table(owner, lock);
+}
+
+FAST_PATH bool owner_holds_nothing(const struct owner *owner)
+{
+    return USUALLY(!owner->newest) && USUALLY(!owner->count);
+}
+
+/* Relaxed: another thread reads `lock` only to look for the member among its own. */
+FAST_PATH void owner_add(struct owner *owner, struct member *member, const shmrw_t *lock)
+{
+    owner->newest = member;
+    atomic_store_explicit(&member->lock, lock, memory_order_relaxed);
+}
+
+FAST_PATH void owner_remove(struct owner *owner, const struct member *member)
+{
+    if (USUALLY(member == owner->newest))
+        owner->newest = NULL;
+    else
+        remove_from_table(owner, member);
 }
 
 void owner_clear(struct owner *owner)
@@ -83,7 +105,8 @@ void owner_clear(struct owner *owner)
 
 static _Thread_local struct owner this_thread;
 
-/* In a shared library each mention of this_thread is a call. The asm makes the compiler keep one.
+/*
+ * In a shared library each mention of this_thread is a call. The asm makes the compiler keep one.
  */
 FAST_PATH struct owner *owner_this_thread(void)
 {
@@ -99,12 +122,14 @@ static _Atomic bool has_thread_end_key;
 static void end_thread(void *argument)
 {
     struct owner *thread = argument;
-    const bool holding = thread->count && generation_is_current(&thread->generation);
+    const bool holding = generation_is_current(&thread->generation) && !owner_holds_nothing(thread);
     /* The program's own destructors may still unlock, so let one round of them go first. */
     if (holding && !thread->ending && pthread_setspecific(thread_end_key, thread) == 0) {
         thread->ending = true;
         return;
     }
+    if (holding && thread->newest)
+        owner_prepare(thread);
     for (size_t i = 0; holding && i <= thread->mask; i++) {
         for (struct member *member = NULL; (member = thread->buckets[i]);) {
             owner_remove(thread, member);
@@ -145,7 +170,12 @@ SLOW_PATH static int start_owner(struct owner *owner)
     return 0;
 }
 
-FAST_PATH int owner_prepare(struct owner *owner)
+int owner_prepare(struct owner *owner)
 {
-    return USUALLY(generation_is_current(&owner->generation)) ? 0 : start_owner(owner);
+    if (!generation_is_current(&owner->generation))
+        return start_owner(owner);
+    if (owner->newest)
+        add_to_table(owner, owner->newest);
+    owner->newest = NULL;
+    return 0;
 }

@@ -12,7 +12,8 @@
 struct owner {
     struct generation generation; /* in any other process the rest is void */
     struct pool_hint hint;
-    size_t count;
+    struct member *newest;   /* its latest hold, if that has not moved to the table */
+    size_t count;            /* in the table */
     size_t mask;             /* one less than the number of buckets */
     struct member **buckets; /* each a list through `next_held` */
     struct member *only_bucket;
@@ -21,14 +22,16 @@ struct owner {
 
 INTERNAL struct owner *owner_this_thread(void);
 
-/* Call before using the hint or adding a member. */
+/* Call before taking and adding a member, unless it holds nothing and pool_take_again succeeds. */
 INTERNAL int owner_prepare(struct owner *owner);
+
+INTERNAL bool owner_holds_nothing(const struct owner *owner);
 
 /* The member through which it holds this lock or stripe, or NULL. */
 INTERNAL struct member *owner_find(const struct owner *owner, const shmrw_t *lock);
 
 INTERNAL void owner_add(struct owner *owner, struct member *member, const shmrw_t *lock);
-INTERNAL void owner_remove(struct owner *owner, struct member *member);
+INTERNAL void owner_remove(struct owner *owner, const struct member *member);
 
 /* Frees its table, and makes it as it was at the start. */
 INTERNAL void owner_clear(struct owner *owner);

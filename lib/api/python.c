@@ -62,9 +62,10 @@ static int join(struct shmrw_call *call, int64_t timeout)
     if (request->want.goal == GOAL_CHANGE)
         return timeout > 0 ? EAGAIN : ETIMEDOUT;
     struct pool_hint hint = {.member = call->member};
-    const int error = call->member ? 0 : pool_take_any(&call->handle->pool, &hint);
+    const int error =
+        call->member ? 0 : pool_take(&call->handle->pool, &hint, arrival_of(request->want));
     if (error)
-        return error;
+        return error == EAGAIN ? ENOMEM : error; /* from mmap, and not a place in the queue */
     call->member = hint.member;
     request->participant = &call->member->participant;
     return request_join(request->participant, request->want, timeout);

@@ -44,12 +44,12 @@ int shmrw_rdlock_limit(shmrw_t *lock, unsigned most, int64_t timeout_ns)
 
 int shmrw_rdlock(shmrw_t *lock)
 {
-    return shmrw_rdlock_for(lock, SHMRW_FOREVER);
+    return lock ? handle_acquire(lock, GOAL_READ, 0, SHMRW_FOREVER) : EINVAL;
 }
 
 int shmrw_wrlock(shmrw_t *lock)
 {
-    return shmrw_wrlock_for(lock, SHMRW_FOREVER);
+    return lock ? handle_acquire(lock, GOAL_WRITE, 0, SHMRW_FOREVER) : EINVAL;
 }
 
 static int as_try(int result)

@@ -82,7 +82,7 @@ int shmrw_sem_value(shmrw_sem_t *sem, unsigned *value)
     const unsigned high_water = segment_high_water(segment);
     unsigned waiters = 0;
     *value = segment_units_beyond(segment, 0);
-    for (unsigned i = 0; i<high_water && * value> 0; i++) {
+    for (unsigned i = 0; *value > 0 && i < high_water; i++) {
         waiters += segment->shared->slots[i].word && slot_is_owned(segment, i);
         *value = segment_units_beyond(segment, waiters);
     }

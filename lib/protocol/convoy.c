@@ -26,11 +26,13 @@
 
 #include <sched.h>
 
-/* A hand-over to a sleeper, on a slow machine. Longer holds and absences lose little to a convoy.
+/*
+ * A hand-over to a sleeper, on a slow machine. Longer holds and absences lose little to a convoy.
  */
 #define SHORT_SPAN (100 * MICROSECOND)
 
-/* A tight loop is this many short spans in a row. In a crowd each takes a pass through the queue.
+/*
+ * A tight loop is this many short spans in a row. In a crowd each takes a pass through the queue.
  */
 #define TIGHT_LOOP_SPANS       4
 #define TIGHT_LOOP_SPANS_CROWD 2
@@ -45,7 +47,8 @@
  */
 #define PACE_INTERVAL (250 * MICROSECOND)
 
-/* Pacing reads the clock once in so many unlocks. If they took longer than this, it does nothing.
+/*
+ * Pacing reads the clock once in so many unlocks. If they took longer than this, it does nothing.
  */
 #define PACE_UNLOCKS      64
 #define PACE_UNLOCKS_TIME (500 * MICROSECOND)
@@ -70,10 +73,16 @@ SLOW_PATH static void count_span(struct loop_timing *timing)
         timing->short_spans++;
 }
 
+/* Another thread has arrived in this lock's slot, and waits for the participant: see pool.c. */
+static bool is_wanted(const struct participant *self)
+{
+    return self->segment->identity.kind == KIND_LOCK && self->slot->word;
+}
+
 static void let_queue_clear(const struct participant *self, int64_t limit)
 {
     const int64_t until = clock_now() + limit;
-    while (queue_may_have_writer(self) && clock_now() < until)
+    while (queue_may_have_writer(self) && !is_wanted(self) && clock_now() < until)
         sched_yield();
 }
 

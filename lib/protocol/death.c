@@ -12,6 +12,9 @@
  * wake them when it stops waiting and they may have become the first. They cannot sleep for good,
  * since all who are ahead may die at once. But when they wake, they probe only if no first waiter
  * does. A first waiter that is at its reader limit does not count, since those behind may pass it.
+ *
+ * Each stripe has a first waiter of its own. As their waits grow long, they probe more seldom,
+ * until together they probe as often as one would.
  */
 #include "protocol/death.h"
 
@@ -31,6 +34,9 @@
 
 /* A long sleep is at most this many times the wait so far, so that a short wait loses little. */
 #define SLEEP_GROWTH 8
+
+/* A stripe's first waiter adds no more than this share of its wait so far to the probe interval. */
+#define STRIPE_DELAY_SHARE 4
 
 /* Recovering */
 
@@ -130,8 +136,9 @@ int64_t detection_next_probe(const struct detection *detection, const struct vie
 {
     const int64_t long_sleep =
         clock_earlier(SLEEP_GROWTH * (detection->probed_at - detection->began_at), LONGEST_SLEEP);
-    return detection->probed_at +
-           (detection_sleeps_long(detection, view) ? long_sleep : PROBE_INTERVAL);
+    return detection->probed_at + (detection_sleeps_long(detection, view)
+                                       ? long_sleep
+                                       : PROBE_INTERVAL + detection->delay);
 }
 
 static bool clear_if_dead(struct participant *self, struct observed other)
@@ -153,12 +160,24 @@ static void sweep_if_due(struct participant *self, int64_t now)
 {
     struct state *state = state_of(self);
     const unsigned high_water = segment_high_water(self->segment);
-    if (clock_within(LONGEST_SLEEP, state->swept_at, now) ||
-        clock_within(high_water * PROBE_INTERVAL, state->swept_at, now))
+    int64_t swept_at = state->swept_at;
+    if (clock_within(LONGEST_SLEEP, swept_at, now) ||
+        clock_within(high_water * PROBE_INTERVAL, swept_at, now) ||
+        !atomic_compare_exchange_strong(&state->swept_at, &swept_at, now))
         return;
     for (unsigned i = 0; i < high_water; i++)
         clear_if_dead(self, (struct observed){i, slot_at(self, i)->word});
-    state->swept_at = now;
+}
+
+static int64_t delay_among_stripes(const struct participant *self, int64_t waited)
+{
+    const unsigned high_water = segment_high_water(self->segment);
+    const int64_t most = clock_earlier(waited / STRIPE_DELAY_SHARE, LONGEST_SLEEP - PROBE_INTERVAL);
+    int64_t delay = 0;
+    for (unsigned i = 0; i < high_water && delay < most; i++)
+        if (word_stage(slot_at(self, i)->word) == STAGE_WAITING && !word_in_queue(self, i))
+            delay += PROBE_INTERVAL;
+    return clock_earlier(delay, most);
 }
 
 void detection_probe(struct participant *self, struct detection *detection, const struct view *view,
@@ -178,5 +197,7 @@ void detection_probe(struct participant *self, struct detection *detection, cons
         *probed_at = now;
     if (first)
         sweep_if_due(self, now);
+    if (self->segment->stripes)
+        detection->delay = first ? delay_among_stripes(self, now - detection->began_at) : 0;
     detection->probed_at = now;
 }

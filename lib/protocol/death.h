@@ -43,6 +43,7 @@ INTERNAL int64_t death_recovery_grace(const struct segment *segment);
 struct detection {
     int64_t began_at;
     int64_t probed_at;
+    int64_t delay;        /* added to the probe interval */
     unsigned next_reader; /* where a limited reader goes on probing */
 };
 

@@ -34,7 +34,8 @@ struct participant {
 
     /* The queue that it is in, or was in last. */
     struct queue *queue;
-    uint32_t queue_number; /* as in a slot's tag */
+    uint32_t queue_number;          /* as in a slot's tag */
+    _Atomic uint64_t *reader_group; /* the word of that queue's list that has its bit */
 
     /* Its slot. In any other process than `claimed_in` it has none, and these are void. */
     struct generation claimed_in;

@@ -7,29 +7,31 @@
 #ifndef SHMRW_POOL_H
 #define SHMRW_POOL_H
 
-#include "protocol/participant.h"
+#include "protocol/queue.h"
 
 struct member {
     struct participant participant;
     _Atomic uint64_t use; /* how often it has been given back, above an enum member_state */
+    unsigned idle_state;  /* the state that it is given back in */
     struct pool *pool;
     struct member *_Atomic next;
 
     /* For whoever has taken it: see api/owner.h. */
-    struct owner *_Atomic owner;
-    const shmrw_t *lock;
+    const shmrw_t *_Atomic lock;
     struct member *next_held;
 };
 
 struct pool {
     struct member first;
-    uint64_t serial;              /* no other pool of this process ever has the same */
-    _Atomic uint32_t claims_seen; /* the lock's count of claims when slots were last not scarce */
+    uint64_t serial;              /* never used again in this process, and new in a child */
+    _Atomic uint32_t claims_seen; /* the lock's claims when there was last nothing to give back */
     struct generation generation; /* of the process whose threads have taken the members */
     _Atomic uint64_t visitors;
+    _Atomic int64_t trimmed_at;
+    _Atomic int64_t regretted_at;
 };
 
-/* Leads a caller to the member that it had last. It starts as zeros, and again after a fork. */
+/* Leads a caller to the member that it had last. It starts as zeros. */
 struct pool_hint {
     uint64_t serial;
     struct member *member;
@@ -42,14 +44,15 @@ INTERNAL int pool_open(struct pool *pool, struct segment *segment, int flags);
 INTERNAL void pool_close(struct pool *pool);
 
 /*
- * Takes a member that has a slot and holds nothing, and leaves it in the hint. If the pool has to
- * grow, this fails as slot_ensure does. In the child of a fork, never touch a member that was taken
- * in the parent.
+ * Takes a member that has a slot and holds nothing, and leaves it in the hint. It may have arrived
+ * already, so the caller must at once join the queue as it has said. If the pool has to grow, this
+ * fails as slot_ensure does. In the child of a fork, never touch a member that the parent took.
  */
-INTERNAL int pool_take(struct pool *pool, struct pool_hint *hint);
+INTERNAL int pool_take(struct pool *pool, struct pool_hint *hint, enum arrival arrival);
 
-/* The same, for a caller that keeps no hint. */
-INTERNAL int pool_take_any(struct pool *pool, struct pool_hint *hint);
+/* The same, but only the member that is in the hint. */
+INTERNAL bool pool_take_again(const struct pool *pool, const struct pool_hint *hint,
+                              enum arrival arrival);
 
 /* Call before a member's last unlock, since the next holder may close the handle at once. */
 INTERNAL void pool_begin_giving_back(struct member *member);

@@ -103,17 +103,20 @@ static inline struct reader_list readers_of(struct queue *queue, uint32_t number
                                 number ? STRIPE_READER_BITS : SHMRW_SLOTS_MAX};
 }
 
-static inline void list_reader(struct reader_list list, unsigned index)
+static inline _Atomic uint64_t *group_of(struct reader_list list, unsigned index)
 {
-    _Atomic uint64_t *group = &list.groups[(index & (list.size - 1)) / 64];
-    const uint64_t bit = UINT64_C(1) << index % 64;
-    if (RARELY(!(*group & bit)))
-        *group |= bit;
+    return &list.groups[(index & (list.size - 1)) / 64];
+}
+
+static inline void list_reader(_Atomic uint64_t *group, unsigned index)
+{
+    if (RARELY(!(*group >> index % 64 & 1)))
+        *group |= UINT64_C(1) << index % 64;
 }
 
 static inline void list_self(const struct participant *self)
 {
-    list_reader(readers_of(self->queue, self->queue_number), self->index);
+    list_reader(self->reader_group, self->index);
 }
 
 /* The first slot that the lowest of a group's bits stands for. */
@@ -136,19 +139,30 @@ SLOW_PATH static void prune_readers(const struct participant *self)
         for (; bits; bits &= bits - 1)
             for (unsigned i = first_listed(bits, group); i < high_water; i += list.size)
                 if (word_in_queue(self, i) & WORD_READER)
-                    list_reader(list, i);
+                    list_reader(group_of(list, i), i);
     }
 }
 
-static inline bool listed_reader_blocks(const struct participant *self)
+SLOW_PATH static bool reader_of_group_blocks(const struct participant *self, unsigned group)
 {
     const struct reader_list list = readers_of(self->queue, self->queue_number);
     const unsigned high_water = segment_high_water(self->segment);
-    for (unsigned group = 0; group * 64 < high_water && group * 64 < list.size; group++)
-        for (uint64_t bits = list.groups[group]; bits; bits &= bits - 1)
-            for (unsigned i = first_listed(bits, group); i < high_water; i += list.size)
-                if (blocks(word_in_queue(self, i), self->word))
-                    return true;
+    for (uint64_t bits = list.groups[group]; bits; bits &= bits - 1)
+        for (unsigned i = first_listed(bits, group); i < high_water; i += list.size)
+            if (blocks(word_in_queue(self, i), self->word))
+                return true;
+    return false;
+}
+
+static FAST_PATH bool listed_reader_blocks(const struct participant *self)
+{
+    const struct reader_list list = readers_of(self->queue, self->queue_number);
+    const unsigned high_water = state_of(self)->queue.high_water;
+    unsigned group = 0;
+    do {
+        if (RARELY(list.groups[group]) && reader_of_group_blocks(self, group))
+            return true;
+    } while (RARELY(++group * 64 < high_water) && group * 64 < list.size);
     return false;
 }
 
@@ -161,31 +175,50 @@ SLOW_PATH static void move_back(struct participant *self, uint64_t word)
 }
 
 /* Release: whoever skips the slot because of this tag sees what its last holder wrote. */
-static inline void change_queue(struct participant *self, uint32_t number)
+FAST_PATH void queue_select(struct participant *self, uint32_t number)
 {
     self->queue = segment_queue(self->segment, number);
     self->queue_number = number;
+    self->reader_group = group_of(readers_of(self->queue, number), self->index);
     atomic_store_explicit(&self->slot->tag, number << 1, memory_order_release);
+}
+
+static inline uint64_t next_word(const struct queue *queue, enum arrival arrival)
+{
+    const uint64_t ticket = queue->last_ticket + (arrival != AS_READER);
+    return make_word(ticket, arrival != AS_WRITER, STAGE_ARRIVING);
+}
+
+FAST_PATH uint64_t queue_arrive_if_idle(const struct participant *self, enum arrival arrival)
+{
+    const uint64_t next = next_word(&state_of(self)->queue, arrival);
+    uint64_t idle = 0;
+    return USUALLY(atomic_compare_exchange_strong(&self->slot->word, &idle, next)) ? next : 0;
 }
 
 FAST_PATH void queue_join(struct participant *self, uint32_t number, enum arrival arrival)
 {
     const bool changes = number != self->queue_number;
     if (RARELY(changes))
-        change_queue(self, number);
+        queue_select(self, number);
 
     struct queue *queue = self->queue;
     const bool reader = arrival != AS_WRITER;
     const bool draws = arrival != AS_READER;
-    const uint64_t next = make_word(queue->last_ticket + draws, reader, STAGE_ARRIVING);
-    if (reader) {
-        /* Word, then counter; a writer goes from counter to word. One of us sees the other. */
-        publish(self, next);
-        list_self(self);
-    } else {
-        /* The draw releases the word to all who get this ticket or a later one from the counter. */
-        publish_quietly(self, next);
+    uint64_t next = self->word;
+    if (USUALLY(!next)) {
+        /*
+         * A reader goes from word to counter, and a writer from counter to word, so one sees the
+         * other. A writer's draw releases its word to all who get that ticket or a later one.
+         */
+        next = next_word(queue, arrival);
+        if (reader)
+            publish(self, next);
+        else
+            publish_quietly(self, next);
     }
+    if (reader)
+        list_self(self);
     const uint64_t ticket = draws ? ++queue->last_ticket : queue->last_ticket;
     const uint64_t word = make_word(ticket, reader, STAGE_ARRIVING);
     if (RARELY(word != next))
@@ -416,15 +449,19 @@ static inline bool leave_unawaited(struct participant *self, uint64_t ticket)
 FAST_PATH void queue_leave(struct participant *self)
 {
     const uint64_t word = self->word;
-    if (USUALLY(word & WORD_READER && leave_unawaited(self, word_ticket(word))))
+    if (word & WORD_READER) {
+        if (USUALLY(leave_unawaited(self, word_ticket(word))))
+            return;
+        /* The fence. It must not store 0 again, since another thread may have arrived by now. */
+        self->slot->word |= 0;
+        wakeup_announce(self, self->index, EVENT_EXIT);
         return;
+    }
     /* The word goes first, or a kill in between would leave a dead writer that others walk past. */
     publish(self, 0);
-    if (!(word & WORD_READER))
-        note_served(self->queue, word_ticket(word));
+    note_served(self->queue, word_ticket(word));
     wakeup_announce(self, self->index, EVENT_EXIT);
-    if (!(word & WORD_READER))
-        tell_watchers(self);
+    tell_watchers(self);
 }
 
 void queue_announce(struct participant *self, unsigned index)
@@ -445,7 +482,7 @@ void queue_evict(const struct segment *segment, unsigned index, uint32_t number)
     if (word_holds_write(slot->word)) {
         const unsigned high_water = segment_high_water(segment);
         for (unsigned i = 0; i < high_water; i++)
-            list_reader(readers_of(segment_queue(segment, number), number), i);
+            list_reader(group_of(readers_of(segment_queue(segment, number), number), i), i);
         sleep_wake_watchers(&segment->shared->state);
     }
     slot->word = 0;

@@ -6,10 +6,20 @@
 
 enum arrival { AS_READER, AS_WRITER, AS_LIMITED_READER };
 
+/* Names the queue that an idle slot's next word will be in. A new slot needs this first. */
+INTERNAL void queue_select(struct participant *self, uint32_t number);
+
+/*
+ * The first step of joining the lock's own queue, for threads that compete for one slot. The winner
+ * gets the word, which it must put in the participant before it joins. The others get 0.
+ */
+INTERNAL uint64_t queue_arrive_if_idle(const struct participant *self, enum arrival arrival);
+
 /* Takes a place in the queue that has this number, without waiting. */
 INTERNAL void queue_join(struct participant *self, uint32_t number, enum arrival arrival);
 
-/* Turns a reader into the next writer in the queue. False, and no change, if that ticket is gone.
+/*
+ * Turns a reader into the next writer in the queue. False, and no change, if that ticket is gone.
  */
 INTERNAL bool queue_join_as_upgrade(struct participant *self);
 
@@ -45,7 +55,8 @@ INTERNAL void queue_begin_waiting(struct participant *self, unsigned reader_limi
  */
 INTERNAL void queue_enter(struct participant *self, uint64_t flags);
 
-/* For the status: records the time, for a holder that entered without waiting and so read no clock.
+/*
+ * For the status: records the time, for a holder that entered without waiting and so read no clock.
  */
 INTERNAL void queue_record_entry(struct participant *self);
 
@@ -63,7 +74,8 @@ INTERNAL void queue_leave(struct participant *self);
 /* Leaves without having entered. */
 INTERNAL void queue_give_up(struct participant *self);
 
-/* Takes a dead owner's slot out of queue `number`. It can be repeated. queue_announce follows it.
+/*
+ * Takes a dead owner's slot out of queue `number`. It can be repeated. queue_announce follows it.
  */
 INTERNAL void queue_evict(const struct segment *segment, unsigned index, uint32_t number);
 

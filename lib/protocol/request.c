@@ -22,13 +22,10 @@ FAST_PATH int request_join(struct participant *self, struct want want, int64_t t
         return queue_clear_by_hints(self, false) ? 0 : EAGAIN;
     }
     convoy_before_request(self);
-    if (RARELY(want.reader_limit)) {
-        queue_join(self, want.queue_number, AS_LIMITED_READER);
+    queue_join(self, want.queue_number, arrival_of(want));
+    if (RARELY(want.reader_limit))
         return wait_is_needless(self, want.reader_limit) ? 0 : EAGAIN;
-    }
-    const bool reader = want.goal == GOAL_READ;
-    queue_join(self, want.queue_number, reader ? AS_READER : AS_WRITER);
-    return USUALLY(queue_clear_by_hints(self, reader)) ? 0 : EAGAIN;
+    return USUALLY(queue_clear_by_hints(self, want.goal == GOAL_READ)) ? 0 : EAGAIN;
 }
 
 bool request_spin(const struct request *request, int64_t timeout)
@@ -144,12 +141,14 @@ int request_block(struct request *request, int64_t timeout)
     return error;
 }
 
-SLOW_PATH static int block_and_enter(struct participant *self, struct want want, int64_t timeout,
+SLOW_PATH static int block_and_enter(struct participant *self, enum goal goal,
+                                     unsigned reader_limit, int64_t timeout,
                                      struct interrupt_cursor interrupt)
 {
-    struct request request = {want, self, .wait.interrupt = interrupt};
+    struct request request = {
+        {goal, self->queue_number, reader_limit}, self, .wait.interrupt = interrupt};
     const int error = request_block(&request, timeout);
-    return error ? error : request_enter(self, want.goal);
+    return error ? error : request_enter(self, goal);
 }
 
 FAST_PATH int request_run(struct participant *self, struct want want, int64_t timeout,
@@ -158,7 +157,8 @@ FAST_PATH int request_run(struct participant *self, struct want want, int64_t ti
     const int error = request_join(self, want, timeout);
     if (USUALLY(!error))
         return request_enter(self, want.goal);
-    return error == EAGAIN ? block_and_enter(self, want, timeout, interrupt) : error;
+    return error == EAGAIN ? block_and_enter(self, want.goal, want.reader_limit, timeout, interrupt)
+                           : error;
 }
 
 FAST_PATH bool request_release(struct participant *self)

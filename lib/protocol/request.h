@@ -26,6 +26,13 @@ struct want {
     unsigned reader_limit; /* 0 for none */
 };
 
+static inline enum arrival arrival_of(struct want want)
+{
+    if (want.reader_limit)
+        return AS_LIMITED_READER;
+    return want.goal == GOAL_READ ? AS_READER : AS_WRITER;
+}
+
 struct request {
     struct want want;
     struct participant *participant;

@@ -14,7 +14,8 @@
 /* The longest sleep that a waker may be unable to end. */
 #define MISSED_WAKE_POLL (4 * MILLISECOND)
 
-/* Each participant maps the wake semaphores of those it wakes. A process has some 65,000 mappings.
+/*
+ * Each participant maps the wake semaphores of those it wakes. A process has some 65,000 mappings.
  */
 #define KEPT_MAPPINGS_MAX 1024
 
@@ -161,12 +162,17 @@ static bool make_room_for_wake_sem(struct participant *self, unsigned index)
     if (index < old_count)
         return true;
     const unsigned count = 2 * (index + 1);
-    struct known_wake_sem *grown = realloc(self->wake_sems, count * sizeof *grown);
+    struct known_wake_sem *old = self->wake_sems;
+    struct known_wake_sem *grown = calloc(count, sizeof *grown);
     if (!grown)
         return false;
-    memset(grown + old_count, 0, (count - old_count) * sizeof *grown);
+    if (old)
+        memcpy(grown, old, old_count * sizeof *grown);
+    /* In this order, a child that another thread forks at any moment finds a whole table. */
     self->wake_sems = grown;
+    atomic_signal_fence(memory_order_seq_cst);
     self->wake_sem_count = count;
+    free(old);
     return true;
 }
 

@@ -25,14 +25,21 @@
 /* To recover a holder may take a large copy. Below this mark, that is left to those who wait. */
 #define CENSUS_OF_QUEUE_FROM 256
 
-/* Clears away the dead. OWNER_ALIVE means that the living have every slot up to the mark. */
-static enum owner_state take_census(struct participant *self, bool of_queue_too)
+/* A census that can be put off stops after it has met this many of the living. */
+#define CENSUS_SAMPLE 256
+
+/* Clears away the dead. OWNER_ALIVE means that the living have every slot that it probed. */
+static enum owner_state take_census(struct participant *self, unsigned sample, bool of_queue_too)
 {
     const unsigned high_water = segment_high_water(self->segment);
+    const uint64_t start = (uint64_t)(clock_now() / MICROSECOND);
     enum owner_state best = OWNER_ALIVE;
-    for (unsigned i = 0; i < high_water; i++) {
-        const enum owner_state owner =
-            of_queue_too || !slot_at(self, i)->word ? death_recover(self, i) : OWNER_ALIVE;
+    for (unsigned step = 0; step < high_water && sample > 0; step++) {
+        const unsigned i = (unsigned)((start + step) % high_water);
+        if (!of_queue_too && slot_at(self, i)->word)
+            continue;
+        const enum owner_state owner = death_recover(self, i);
+        sample -= owner == OWNER_ALIVE;
         best = owner > best ? owner : best;
     }
     return best;
@@ -40,13 +47,14 @@ static enum owner_state take_census(struct participant *self, bool of_queue_too)
 
 static void take_census_if_due(struct participant *self)
 {
-    const int64_t probes = segment_high_water(self->segment);
-    const int64_t pause = probes * (CENSUS_PAUSE_PER_PROBE + probes * CENSUS_PAUSE_PER_STEP);
+    const int64_t slots = segment_high_water(self->segment);
+    const int64_t probes = slots < CENSUS_SAMPLE ? slots : CENSUS_SAMPLE;
+    const int64_t pause = probes * (CENSUS_PAUSE_PER_PROBE + slots * CENSUS_PAUSE_PER_STEP);
     const int64_t now = clock_now();
-    if (probes == 0 || clock_within(pause, state_of(self)->census_at, now))
+    if (slots == 0 || clock_within(pause, state_of(self)->census_at, now))
         return;
     state_of(self)->census_at = now;
-    take_census(self, probes >= CENSUS_OF_QUEUE_FROM);
+    take_census(self, CENSUS_SAMPLE, slots >= CENSUS_OF_QUEUE_FROM);
 }
 
 bool slots_are_scarce(struct participant *self)
@@ -115,7 +123,8 @@ static int lock_free_slot(struct participant *self)
         if (error != EBUSY)
             return error;
         const int full = segment_add_slot(self->segment, high_water);
-        const enum owner_state room = full ? take_census(self, true) : OWNER_CLEARED;
+        const enum owner_state room =
+            full ? take_census(self, SHMRW_SLOTS_MAX, true) : OWNER_CLEARED;
         /* A slot that another process is recovering cannot be locked, but soon will be free. */
         if (room == OWNER_ALIVE ||
             (room == OWNER_BEING_CLEARED &&
@@ -163,7 +172,7 @@ static int claim(struct participant *self)
     sleep_close(self); /* after a fork, the wake semaphore is the parent's */
     death_clear_slot(self->segment, self->index);
     self->slot = slot_at(self, self->index);
-    self->slot->tag = self->queue_number << 1;
+    queue_select(self, 0);
     record_owner(&self->slot->owner);
     state_of(self)->claims++;
     queue_announce(self, self->index);

@@ -191,7 +191,7 @@ int wait_for_turn(struct participant *self, unsigned reader_limit, struct wait *
         const int64_t now = clock_now();
         if (now >= wait->deadline) {
             if (!worth_waiting_past_deadline(self, reader_limit, &view, wait))
-                return ETIMEDOUT;
+                return lockfile_is_out_of_reach(&self->segment->lockfile) ? EBADF : ETIMEDOUT;
         } else if (now >= detection_next_probe(&wait->detection, &view)) {
             detection_probe(self, &wait->detection, &view, now);
             if (lockfile_is_out_of_reach(&self->segment->lockfile))

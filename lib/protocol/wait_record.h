@@ -6,13 +6,14 @@
 #include "segment/layout.h"
 
 enum wait_kind {
-    WAIT_UNKNOWN, /* recorded by release 1, or by another clock than the caller's */
+    WAIT_UNKNOWN, /* recorded by release 1.0, or by another clock than the caller's */
     WAIT_TRY,
     WAIT_TIMED,
     WAIT_FOREVER,
 };
 
-/* Sets `since` to `now`, within a microsecond, and `wait_info`. Publish the slot's word after it.
+/*
+ * Sets `since` to `now`, within a microsecond, and `wait_info`. Publish the slot's word after it.
  */
 INTERNAL void wait_record_write(struct slot *slot, int64_t now, int64_t timeout);
 

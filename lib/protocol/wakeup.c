@@ -70,7 +70,8 @@ void wakeup_sleep(struct participant *self, const struct awaited *awaited,
                   const struct interrupt_cursor *interrupt, int64_t until)
 {
     const struct sleep sleep = sleep_prepare(self, wakers_of(awaited));
-    /* A removal or an interrupt wakes only a sleep that has been prepared, so check for them now.
+    /*
+     * A removal or an interrupt wakes only a sleep that has been prepared, so check for them now.
      */
     if (subscribe_to(self, awaited) && !segment_removed(self->segment) &&
         !interrupt_pending(interrupt)) {

@@ -112,7 +112,8 @@ struct queue {
     _Atomic uint32_t high_water;  /* in the lock's only: no slot from here on was ever claimed */
 };
 
-/* A stripe has room for this many bits in its list. Each stands for the slots with its remainder.
+/*
+ * A stripe has room for this many bits in its list. Each stands for the slots with its remainder.
  */
 #define STRIPE_READER_BITS 256
 
@@ -122,7 +123,8 @@ struct stripe {
     _Atomic int64_t probed_at;
 };
 
-/* Zero in any field must mean what release 1.0 does, since it leaves those that it does not know.
+/*
+ * Zero in any field must mean what release 1.0 does, since it leaves those that it does not know.
  */
 struct state {
     /* The first cache line is all that an acquisition reads, up to 320 slots. */
@@ -142,9 +144,9 @@ struct state {
     struct process_info dead_writer; /* who left the mark */
     _Atomic int64_t probed_at;       /* hint: when the first waiter last probed; see death.c */
     _Atomic int64_t swept_at;        /* hint: when it last probed the whole queue */
-    _Atomic uint32_t emptied;        /* an empty value was once stored; release 1 does not set it */
-    _Atomic uint32_t unpaired;       /* hint: a semaphore is not used as a lock; see convoy.c */
-    _Atomic int64_t census_at;       /* hint: when every slot's owner was last probed; see slot.c */
+    _Atomic uint32_t emptied;  /* an empty value was once stored; release 1.0 does not set it */
+    _Atomic uint32_t unpaired; /* hint: a semaphore is not used as a lock; see convoy.c */
+    _Atomic int64_t census_at; /* hint: when every slot's owner was last probed; see slot.c */
     struct wait_totals totals;
     uint64_t spare[17];
 };
@@ -156,7 +158,7 @@ enum event {
     EVENTS
 };
 
-/* In `awaits`: the exit of any slot. Release 1 does not know it, and so wakes no such sleeper. */
+/* In `awaits`: the exit of any slot. Release 1.0 does not know it, and so wakes no such sleeper. */
 #define AWAITS_ANY_SLOT UINT16_MAX
 
 struct slot {
@@ -204,7 +206,7 @@ enum stage { STAGE_IDLE, STAGE_ARRIVING, STAGE_WAITING, STAGE_HOLDING };
 #define WORD_STAGE         UINT64_C(0x03)
 #define WORD_MARK_ON_DEATH UINT64_C(0x04) /* a holder whose death leaves the mark */
 #define WORD_WAITED        UINT64_C(0x08) /* a holder that had to wait */
-#define WORD_KNOWS_FUTEX   UINT64_C(0x10) /* its owner is newer than release 1 */
+#define WORD_KNOWS_FUTEX   UINT64_C(0x10) /* its owner is newer than release 1.0 */
 #define WORD_READER        UINT64_C(0x20)
 #define WORD_PLACE_SHIFT   5
 #define WORD_TICKET_SHIFT  6

@@ -300,7 +300,7 @@ static void check_descriptor_lost(action *cut_off)
 
     /* It cannot tell the living from the dead, so it must neither evict a holder nor hang. */
     OK(shmrw_wrlock(lock));
-    EXPECT(actor_do(child, shmrw_tryrdlock), EBUSY);
+    EXPECT(actor_do(child, shmrw_tryrdlock), EBADF);
     EXPECT(actor_do(child, shmrw_rdlock), EBADF);
     OK(shmrw_unlock(lock));
     OK(shmrw_trywrlock(lock));

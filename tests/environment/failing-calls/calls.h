@@ -88,7 +88,6 @@
 
 #define malloc(size)         fault_note_block(OR_FAIL(NULL, malloc, size))
 #define calloc(...)          fault_note_block(OR_FAIL(NULL, calloc, __VA_ARGS__))
-#define realloc(block, size) (fault_due("realloc") ? NULL : fault_move_block(block, size))
 #define free(block)          fault_free(block)
 
 #endif

@@ -127,12 +127,6 @@ void *fault_note_block(void *block)
     return block;
 }
 
-void *fault_move_block(void *block, size_t size)
-{
-    blocks += block == NULL;
-    return realloc(block, size);
-}
-
 void fault_free(void *block)
 {
     blocks -= block != NULL;

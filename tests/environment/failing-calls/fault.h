@@ -43,7 +43,6 @@ bool fault_due(const char *call);
 int fault_after(const char *call, int result);
 int fault_meddle_after(int result);
 void *fault_note_block(void *block);
-void *fault_move_block(void *block, size_t size);
 void fault_free(void *block);
 
 #endif
