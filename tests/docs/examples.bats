@@ -296,7 +296,7 @@ cron_job() {
     [[ $(stat -c %a "/dev/shm/shmrw.${LOCK}table") == 660 ]]
     hold shmrw-writer table
     local holder=$!
-    [[ $(sed 1d shmrw.sh | sh -e) == "$holder" ]]
+    [[ $(sed -n 2,3p shmrw.sh | sh -e) == "$holder" ]]
     let_go
     wait "$holder"
 }
