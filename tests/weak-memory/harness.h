@@ -1,6 +1,7 @@
 /*
  * The library's own code under Relacy, which runs it in many orders and lets loads return the stale
- * values that C11 allows. Each process is one of Relacy's threads, with a handle of its own.
+ * values that C11 allows. Each process is one of Relacy's threads, with a handle of its own
+ * unless it stands for a thread.
  *
  *     scenarios.c   what the processes do, through the public calls
  *     system.c      stands in for the allocator, the clock and the sleeps
@@ -19,8 +20,10 @@ extern "C" {
 
 enum {
     PROCESSES = 3,
-    GUARDED = 3,         /* variables, each under a lock or a stripe of its own */
-    SEGMENT_MAX = 16384, /* bytes that may hold atomics */
+    GUARDED = 3, /* variables, each under a lock or a stripe of its own */
+    SEGMENT_MAX = 16384,
+    HEAP_MAX = 32768,
+    SHARED_MAX = SEGMENT_MAX + HEAP_MAX, /* bytes that may hold atomics */
     SEMAPHORES = 16,
 };
 
@@ -34,7 +37,10 @@ void system_save(void);
 void system_begin_run(void);
 void system_set_deadline(bool has_one); /* for the calling process's next calls */
 
-/* The offset of an address in any mapping of the segment, or SEGMENT_MAX. */
+/* While a scenario is prepared: its next calls are this thread's, and the heap is shared too. */
+void system_act_as_thread(unsigned process);
+
+/* The offset of an address in any mapping of the segment or in a shared heap, or SHARED_MAX. */
 size_t system_offset(const volatile void *address);
 
 /* relacy.cpp */

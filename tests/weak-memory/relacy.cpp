@@ -43,8 +43,8 @@ bool spurious;
  */
 using cell = rl::generic_atomic<uint64_t, true>;
 
-constexpr unsigned CELLS = 160;
-uint8_t cell_numbers[SEGMENT_MAX + SEMAPHORES]; /* by offset: 1 + the index, or 0 */
+constexpr unsigned CELLS = 250;
+uint8_t cell_numbers[SHARED_MAX + SEMAPHORES]; /* by offset: 1 + the index, or 0 */
 
 struct run {
     std::optional<cell> cells[CELLS];
@@ -102,7 +102,7 @@ class atomic_access
 public:
     atomic_access(const volatile T *address, const void *code)
         : real(const_cast<volatile T *>(address)), code(code),
-          offset(current ? system_offset(address) : size_t{SEGMENT_MAX})
+          offset(current ? system_offset(address) : size_t{SHARED_MAX})
     {
         if (is_shared())
             relacy_pause();
@@ -168,7 +168,7 @@ public:
 private:
     bool is_shared() const
     {
-        return offset < SEGMENT_MAX;
+        return offset < SHARED_MAX;
     }
 
     static rl::memory_order order_for(access_kind accesses, int order)
@@ -254,7 +254,7 @@ void relacy_futex_wake(const volatile void *word)
 
 bool relacy_sem_wait(unsigned semaphore, bool may_time_out)
 {
-    cell &count = cell_at(SEGMENT_MAX + semaphore);
+    cell &count = cell_at(SHARED_MAX + semaphore);
     relacy_pause();
     if (!count.debug_value() && !sleep_on(count, may_time_out))
         return false;
@@ -266,7 +266,7 @@ bool relacy_sem_wait(unsigned semaphore, bool may_time_out)
 
 void relacy_sem_post(unsigned semaphore)
 {
-    cell &count = cell_at(SEGMENT_MAX + semaphore);
+    cell &count = cell_at(SHARED_MAX + semaphore);
     count.fetch_add(1, rl::mo_release, $);
     count.wake(rl::ctx(), 1, $);
 }

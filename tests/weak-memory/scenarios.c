@@ -180,6 +180,18 @@ static void open_lock(void)
     wear_in(locks[0]);
 }
 
+/* The first two share a handle, and meet in its two slots. */
+static void open_for_threads(void)
+{
+    OK(shmrw_open(&locks[0], name, FLAGS | SHMRW_THREADS, &few_slots));
+    OK(shmrw_open(&locks[2], name, FLAGS, &few_slots));
+    locks[1] = locks[0];
+    for (unsigned i = 0; i < 4; i++) {
+        system_act_as_thread(i % 2);
+        OK(i < 2 ? shmrw_rdlock(locks[0]) : shmrw_unlock(locks[0]));
+    }
+}
+
 static void open_stripes(void)
 {
     const struct shmrw_options options = {few_slots.slots, .stripes = GUARDED - 1};
@@ -210,11 +222,9 @@ static const struct {
     void (*run)(unsigned process);
 } scenarios[] =
     {
-        {"lock", open_lock, use_lock},
-        {"stripes", open_stripes, use_stripes},
-        {"table", open_table, use_table},
-        {"change", open_lock, follow_changes},
-        {"semaphore", open_semaphore, use_semaphore},
+        {"lock", open_lock, use_lock},          {"threads", open_for_threads, use_lock},
+        {"stripes", open_stripes, use_stripes}, {"table", open_table, use_table},
+        {"change", open_lock, follow_changes},  {"semaphore", open_semaphore, use_semaphore},
 },
   *chosen;
 

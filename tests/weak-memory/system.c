@@ -22,7 +22,7 @@ extern char __start_library_bss[], __stop_library_bss[];
 static struct piece {
     char *start;
     size_t size;
-    char saved[1 << 15];
+    char saved[HEAP_MAX];
 } pieces[2 + PROCESSES];
 static unsigned piece_count = 2;
 
@@ -68,6 +68,23 @@ void __wrap_free(void *memory)
     (void)memory;
 }
 
+/* Relacy's threads all have the same thread-local storage. */
+
+static struct owner *threads;
+static unsigned preparing_thread;
+
+void system_act_as_thread(unsigned process)
+{
+    if (!threads)
+        threads = __wrap_calloc(PROCESSES, sizeof *threads);
+    preparing_thread = process;
+}
+
+struct owner *__wrap_owner_this_thread(void)
+{
+    return &threads[saved_heap_size ? relacy_process() : preparing_thread];
+}
+
 /* Each handle maps the segment at an address of its own. */
 
 static struct {
@@ -92,7 +109,8 @@ size_t system_offset(const volatile void *address)
     for (unsigned i = 0; i < mapped; i++)
         if ((uintptr_t)address - mappings[i].start < mappings[i].size)
             return (uintptr_t)address - mappings[i].start;
-    return SEGMENT_MAX;
+    const size_t in_heap = (uintptr_t)address - (uintptr_t)heap->start;
+    return threads && in_heap < HEAP_MAX ? SEGMENT_MAX + in_heap : SHARED_MAX;
 }
 
 /* With one processor a waiter does not spin, which would only repeat its first look. */
