@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# The examples on the pages of threads, stripes, interrupts, upgrades, limited readers and changes.
+# The examples on the pages of threads, interrupts, upgrades, limited readers and changes.
 
 load ../support/common
 load ../support/installed
@@ -27,12 +27,6 @@ has_waiter() {
     build_program downloads.c
     ./downloads | awk '/start/ && ++running > 3 { exit 1 } /end/ { running--; done++ }
         END { exit done != 9 }'
-}
-
-# bats test_tags=once
-@test "examples: workers that count in the buckets of an anonymous lock lose no count" {
-    build_program buckets.c
-    [[ $(./buckets) == 8000 ]]
 }
 
 # bats test_tags=once:sysv
