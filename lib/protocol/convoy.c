@@ -9,7 +9,7 @@
  *
  * Both are only for a process that locks in a tight loop, and would soon be waiting anyway. That is
  * judged by the past: the acquisition after a contended one is timed. Both act after the release,
- * so the order of admission is untouched. shmrw-speed(7) states the bounds that are set here.
+ * so the order of admission is untouched. shmrw_rdlock(3) states the bounds that are set here.
  *
  * A FIFO semaphore gets the same if it is used as a lock is: a thread takes a unit and soon posts
  * it again. Any other post never backs off. Nor does any once some thread has waited twice without

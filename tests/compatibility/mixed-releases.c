@@ -280,7 +280,7 @@ static void slots_past_256_serve_both(void)
 
 /*
  * Only the earlier release's search for a free slot goes past the slots that have memory, and only
- * if all of those have an owner. shmrw-deploy(7) gives that limit.
+ * if all of those have an owner. shmrw(7) gives that limit.
  */
 static void full_shm_harms_neither(void)
 {

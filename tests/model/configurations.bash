@@ -1,7 +1,7 @@
 # configuration NAME BOUND...
 #
 # bounds.pml explains the bounds. No one search can hold them all. The head of shmrw.pml and
-# shmrw(7) sum these up: change them together. LARGE is no bound: it marks a search of over two
+# tests/README.md sum these up: change them together. LARGE is no bound: it marks a search of over two
 # million states, for which optimizing the verifier pays.
 
 # Deaths, also during a recovery. A process that locks twice can meet stale hints.
