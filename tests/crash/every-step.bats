@@ -69,6 +69,16 @@ at_every_step() {
     at_every_step futex/
 }
 
+# bats test_tags=once
+@test "a kill or a pause at every step of a call on a stripe harms nobody, and marks no other" {
+    at_every_step stripe/
+}
+
+# bats test_tags=once:sysv
+@test "a kill or a pause at every step of a child's first call on an anonymous lock harms nobody" {
+    at_every_step anonymous/
+}
+
 @test "a kill or a pause at every step of create, open, close or unlink leaves one lock, or none and no leftovers" {
     at_every_step name/
 }

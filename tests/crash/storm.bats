@@ -4,5 +4,5 @@
 load ../support/common
 
 @test "the contract holds through a storm of kills and stops, and the objects stay few" {
-    storm 400 ${SEED:+"$SEED"}
+    storm 600 ${SEED:+"$SEED"}
 }

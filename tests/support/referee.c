@@ -18,6 +18,17 @@ void referee_start(void)
     memset(ledger, 0, sizeof *ledger);
 }
 
+void referee_use_stripe(unsigned stripe)
+{
+    ledger->on_stripe = true;
+    ledger->stripe = stripe;
+}
+
+shmrw_t *referee_guard(shmrw_t *lock)
+{
+    return ledger->on_stripe ? shmrw_stripe(lock, ledger->stripe) : lock;
+}
+
 void referee_join(unsigned id)
 {
     CHECK(id < PARTICIPANTS);
@@ -106,6 +117,12 @@ static bool may_be_waiting(uint64_t word)
     return doing == DOING_ACQUIRE || doing == DOING_UPGRADE || doing == DOING_COPY;
 }
 
+static bool is_on_guard(const struct shmrw_participant *one)
+{
+    return one->flags & SHMRW_IS_ON_STRIPE ? ledger->on_stripe && one->stripe == ledger->stripe
+                                           : !ledger->on_stripe;
+}
+
 /*
  * A snapshot does not tell the threads of a process apart. So this asks whether it has a waiter for
  * each thread that was in a call when `before` was read, while none of them began another.
@@ -116,7 +133,7 @@ static bool all_threads_wait(const struct shmrw_snapshot *taken, const uint64_t 
     for (unsigned place = 0; place < taken->queue_length; place++) {
         const struct shmrw_participant *one = &taken->queue[place];
         waiters += one->pid == pid && !(one->flags & (SHMRW_IS_HOLDING | SHMRW_IS_DEAD)) &&
-                   one->waited_ns > 0;
+                   one->waited_ns > 0 && is_on_guard(one);
     }
     unsigned callers = 0;
     for (unsigned i = 0; i < PARTICIPANTS; i++) {
@@ -130,8 +147,21 @@ static bool all_threads_wait(const struct shmrw_snapshot *taken, const uint64_t 
     return waiters == callers;
 }
 
+static void check_totals(const struct shmrw_snapshot *taken, uint64_t earlier_waits)
+{
+    if (library != &this_release)
+        return;
+    if (taken->timeouts > taken->waits || taken->longest_wait_ns > taken->waited_ns ||
+        (taken->waited_ns > 0 && taken->waits == 0))
+        FAIL("totals: they contradict one another");
+    if (taken->waits < earlier_waits && !ledger->removable)
+        FAIL("totals: a wait that was counted is lost");
+    raise_to(&ledger->waits, taken->waits);
+}
+
 void referee_watch_queue(void)
 {
+    const uint64_t earlier_waits = ledger->waits;
     uint64_t before[PARTICIPANTS];
     for (unsigned i = 0; i < PARTICIPANTS; i++)
         before[i] = ledger->participants[i].word;
@@ -140,6 +170,7 @@ void referee_watch_queue(void)
     if (error == ENOENT)
         return;
     OK(error);
+    check_totals(taken, earlier_waits);
     for (unsigned i = 0; i < PARTICIPANTS; i++) {
         struct participant *other = &ledger->participants[i];
         /* A load or store keeps its word while it holds the lock, so it is left out. */

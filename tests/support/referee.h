@@ -25,6 +25,8 @@
  *
  * Interrupt: each gives EINTR at most once to each thread of its process, and nothing else does.
  *
+ * Totals: they agree with one another at every instant, and no wait that was counted is lost.
+ *
  * Units: a semaphore gives out no unit that was not posted, or that is owed to an earlier waiter.
  */
 #ifndef TESTS_REFEREE_H
@@ -70,6 +72,15 @@ struct activity {
 
 /* Call before forking, and for each new lock. The lock must have a data_size of STAMP_SHORTEST. */
 void referee_start(void);
+
+/*
+ * Call just after that, to have this stripe guard the value in place of the lock. The checked calls
+ * still take the lock's handle. Those that load, store or wait for a change may not be used.
+ */
+void referee_use_stripe(unsigned stripe);
+
+/* That stripe, or else the lock. The referee ignores calls on the others. */
+shmrw_t *referee_guard(shmrw_t *lock);
 
 /* Each thread that makes checked calls does this first. */
 void referee_join(unsigned id);

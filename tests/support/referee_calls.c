@@ -40,8 +40,9 @@ static bool acquire(shmrw_t *lock, bool writes, unsigned limit, int64_t timeout)
     call_begin(&call, DOING_ACQUIRE | (writes ? WRITES | MARK_ON_DEATH : 0), limit, timeout);
     serial_at_arrival = ledger->serial;
     contended_at_arrival = others_may_draw_ticket();
+    shmrw_t *guard = referee_guard(lock);
     const int result =
-        limit ? library->rdlock_limit(lock, limit, timeout) : call_lock(lock, writes, timeout);
+        limit ? library->rdlock_limit(guard, limit, timeout) : call_lock(guard, writes, timeout);
     if (!call_succeeded(&call, result, timeout || limit ? ETIMEDOUT : EBUSY, DOING_NOTHING))
         return false;
     enter(lock, &call, result);
@@ -62,8 +63,8 @@ bool checked_limited_read(shmrw_t *lock, unsigned most, int64_t timeout)
 
 void checked_nested_read(shmrw_t *lock)
 {
-    EXPECT(library->rdlock(lock), told_of_mark ? EOWNERDEAD : 0);
-    OK(library->unlock(lock));
+    EXPECT(library->rdlock(referee_guard(lock)), told_of_mark ? EOWNERDEAD : 0);
+    OK(library->unlock(referee_guard(lock)));
 }
 
 /* Changing mode */
@@ -82,7 +83,7 @@ bool checked_upgrade(shmrw_t *lock, int64_t timeout)
     const uint64_t tag = check_value_in_place(lock, marked);
     struct call call;
     call_begin(&call, DOING_UPGRADE | WRITES | MARK_ON_DEATH, 0, timeout);
-    const int result = library->upgrade(lock, timeout);
+    const int result = library->upgrade(referee_guard(lock), timeout);
     if (result == EBUSY) {
         announce(DOING_HOLD);
         check_upgrade_was_contended();
@@ -105,7 +106,7 @@ void checked_downgrade(shmrw_t *lock)
 {
     checked_finish_write(lock);
     announce(DOING_HOLD | MARK_ON_DEATH);
-    OK(library->downgrade(lock));
+    OK(library->downgrade(referee_guard(lock)));
     announce(DOING_HOLD);
 }
 
@@ -115,7 +116,7 @@ static void release(shmrw_t *lock, enum doing doing, int (*call)(shmrw_t *))
 {
     checked_finish_write(lock);
     announce(doing | (unsigned)(own->word & (WRITES | MARK_ON_DEATH)));
-    OK(call(lock));
+    OK(call(doing == DOING_RELEASE ? referee_guard(lock) : lock));
     announce(DOING_NOTHING);
 }
 
@@ -243,7 +244,7 @@ static void allow_interrupt(void)
 void checked_interrupt(shmrw_t *lock)
 {
     allow_interrupt();
-    OK(library->interrupt(lock));
+    OK(library->interrupt(referee_guard(lock)));
 }
 
 void checked_sem_interrupt(shmrw_sem_t *sem)

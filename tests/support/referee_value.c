@@ -87,6 +87,6 @@ void checked_repair(shmrw_t *lock)
 {
     start_write(lock);
     checked_finish_write(lock);
-    OK(library->consistent(lock));
+    OK(library->consistent(referee_guard(lock)));
     check_value_in_place(lock, 0);
 }

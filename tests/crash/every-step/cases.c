@@ -65,6 +65,11 @@ static const char *const counter_interrupting[] = {"I!a", "aI!+", "+I!A", NULL};
 /* Others store large values too, and so keep or give back the memory that the victim counts on. */
 static const char *const storing[] = {"S!l", "!lS", "!Ws", "K!r", "s!S", "wk!S", "U!", NULL};
 
+/* As `contention`, less what needs the lock's value or its name. */
+static const char *const striped[] = {"w!r",  "r!w",   "!Wrw", "-w-r!w", "wrw!",
+                                      "R!tW", "wk!rw", "g!1",  "N!rN",   NULL};
+static const char *const anonymous[] = {"w!r", "r!w", "!Wrw", "wrw!", "s!r", "wk!rw", NULL};
+
 const struct test_case test_cases[] = {
     {"lock/read", "(r)", "", contention, .stores = 3, .is_short = true},
     {"lock/read-beside-reader", "r(r)", "", contention, .stores = 3},
@@ -138,6 +143,21 @@ const struct test_case test_cases[] = {
     {"futex/read-waking", "(m)wr", "", contention, .stores = 4, .system_calls = 1, .futex = true},
     {"futex/write-waking", "(M)rrw", "", contention, .stores = 7, .system_calls = 1, .futex = true},
 
+    {"stripe/read", "(r)", "", striped, .stores = 4},
+    {"stripe/write", "r-(w)", "", striped, .stores = 5},
+    {"stripe/write-and-prune", "r(P)", "r-", writer_next, .stores = 15, .system_calls = 15},
+    {"stripe/wait", "w(r)", "w-", striped, .stores = 12, .system_calls = 15},
+    {"stripe/unlock", "(M)rrw", "", striped, .stores = 7, .system_calls = 8},
+    {"stripe/downgrade", "(d)rw", "", striped, .stores = 6, .system_calls = 4},
+    {"stripe/upgrade", "(g)", "", striped, .stores = 4},
+    {"stripe/recover", "wk(R)", "", striped, .stores = 8, .system_calls = 3},
+    {"stripe/move-on", "(N)", "", striped, .stores = 6},
+    {"stripe/second-hold", "(B)", "", striped, .stores = 8, .system_calls = 5},
+    {"stripe/close", "(C)r", "", striped, .stores = 8, .system_calls = 6},
+
+    {"anonymous/first-wait", "w(r)", "w-", anonymous, .stores = 15, .system_calls = 12},
+    {"anonymous/recover", "wk(R)", "", anonymous, .stores = 12, .system_calls = 10},
+
     {"name/create", "(O)", "", naming, .stores = 3, .system_calls = 25},
     {"exclusive/create", "(x)", "", racing, .stores = 3, .system_calls = 25},
     {"name/open", "s(O)", "", naming, .stores = 1, .system_calls = 12},
@@ -166,6 +186,16 @@ bool case_in_group(const struct test_case *test_case, const char *group)
 bool case_uses_semaphore(const struct test_case *test_case)
 {
     return case_in_group(test_case, "semaphore/");
+}
+
+bool case_uses_stripe(const struct test_case *test_case)
+{
+    return case_in_group(test_case, "stripe/");
+}
+
+bool case_is_anonymous(const struct test_case *test_case)
+{
+    return case_in_group(test_case, "anonymous/");
 }
 
 bool case_has_new_sleeper(const struct test_case *test_case)

@@ -37,6 +37,10 @@ bool case_in_group(const struct test_case *test_case, const char *group);
 
 bool case_uses_semaphore(const struct test_case *test_case);
 
+/* The roles of these two groups act on a stripe, and on a lock with no name. */
+bool case_uses_stripe(const struct test_case *test_case);
+bool case_is_anonymous(const struct test_case *test_case);
+
 /* Whether the victim makes a call that release 1.0 lacks. */
 bool case_needs_new_victim(const struct test_case *test_case);
 

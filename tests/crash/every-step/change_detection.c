@@ -18,7 +18,8 @@ static unsigned latest;
 
 static void note_mapping(const char *line)
 {
-    if (!strstr(line, " rw-s ") || !(strstr(line, " /dev/shm/") || strstr(line, " /SYSV")))
+    if (!strstr(line, " rw-s ") ||
+        !(strstr(line, " /dev/shm/") || strstr(line, " /SYSV") || strstr(line, " /memfd:")))
         return;
     char *rest = NULL;
     const uintptr_t start = strtoul(line, &rest, 16);

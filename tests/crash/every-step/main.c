@@ -73,7 +73,7 @@ static void report_case(const struct progress *progress)
     const struct test_case *test_case = progress->test_case;
     const struct points *points = &progress->points;
     const unsigned reached = progress->reached[FAULT_KILL] + progress->reached[FAULT_PAUSE];
-    printf("%-24s %5u steps %3u stores %3u system calls %4u points%c %4u kills %4u pauses "
+    printf("%-26s %5u steps %3u stores %3u system calls %4u points%c %4u kills %4u pauses "
            "%u missed\n",
            test_case->name, points->steps, points->stores, points->system_calls, points->count,
            points->every_instruction ? '*' : ' ', progress->reached[FAULT_KILL],
@@ -200,7 +200,9 @@ static void warm_up(void)
 
 static bool case_is_chosen(const struct test_case *test_case, const char *prefix)
 {
+    const bool mixed = victims_library != others_library;
     return case_in_group(test_case, prefix) &&
+           !(mixed && (case_uses_stripe(test_case) || case_is_anonymous(test_case))) &&
            (!is_release_1_0(victims_library) || !case_needs_new_victim(test_case));
 }
 

@@ -4,9 +4,7 @@
 #include "threads.h"
 
 #include <signal.h>
-
 #include <string.h>
-
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -39,6 +37,7 @@ void processes_start(struct settings settings)
 {
     referee_start();
     referee_join(PARTICIPANTS - 1);
+    role_begin_trial(settings);
     if (!mailboxes)
         mailboxes = shared_memory(COUNT_OF(processes) * sizeof *mailboxes);
     trial_settings = settings;
@@ -84,7 +83,7 @@ static struct process *find_idle(bool with_process)
 
 struct process *process_add(char letter, bool traced)
 {
-    const bool anew = traced && role_needs_new_process(letter);
+    const bool anew = trial_settings.anonymous || (traced && role_needs_new_process(letter));
     struct process *process = find_idle(!anew);
     if (anew || !process->pid)
         start_process(process);

@@ -21,9 +21,12 @@
 /* The next writer after this many prunes the list of readers. */
 #define MANY_WRITES 4095
 
+enum { UNUSED_STRIPE, CHECKED_STRIPE, NEIGHBOUR, STRIPES };
+
 static struct shmrw_options options = {SLOTS, .data_size = STAMP_SHORTEST, .data_capacity = PAGE};
 static const struct shmrw_options sem_options = {.slots = SLOTS};
 
+static struct settings own_settings;
 static struct mailbox *own_mailbox;
 static shmrw_t *inherited;
 static const struct library *inherited_from;
@@ -34,9 +37,26 @@ static unsigned own_id;
 static uint64_t version;
 static uint64_t buffer[HUGE_SIZE / sizeof(uint64_t)];
 
+static void adopt(struct settings settings)
+{
+    own_settings = settings;
+    options.data_capacity = settings.capacity;
+    options.stripes = settings.on_stripe ? STRIPES : 0;
+}
+
+void role_begin_trial(struct settings settings)
+{
+    adopt(settings);
+    if (settings.on_stripe)
+        referee_use_stripe(CHECKED_STRIPE);
+    if (settings.anonymous)
+        role_open_inherited(&this_release);
+}
+
 void role_open_inherited(const struct library *victims)
 {
-    OK(victims->open(&inherited, lock_name(), create_flags(), &options));
+    OK(own_settings.anonymous ? victims->open(&inherited, NULL, SHMRW_ANONYMOUS, &options)
+                              : victims->open(&inherited, lock_name(), create_flags(), &options));
     inherited_from = victims;
 }
 
@@ -71,7 +91,7 @@ static bool name_call_ended(int result, int allowed, int also_allowed)
 
 static void choose_way_of_sleeping(void)
 {
-    if (own_mailbox && own_mailbox->settings.futex)
+    if (own_settings.futex)
         prefer_futex(true);
 }
 
@@ -86,21 +106,21 @@ static bool open_with(int flags, int allowed)
     return name_call_ended(result, allowed, 0);
 }
 
-static bool open_or_create(void)
-{
-    return open_with(0, 0);
-}
-
-static bool create_exclusively(void)
-{
-    return open_with(SHMRW_EXCL, EEXIST);
-}
-
 static bool inherit(void)
 {
     lock = inherited;
     inherited = NULL;
     return true;
+}
+
+static bool open_or_create(void)
+{
+    return own_settings.anonymous ? inherit() : open_with(0, 0);
+}
+
+static bool create_exclusively(void)
+{
+    return open_with(SHMRW_EXCL, EEXIST);
 }
 
 static bool close_handle(void)
@@ -277,6 +297,46 @@ static void interrupt_on_signal(int signal)
         checked_interrupt(lock);
     if (sem)
         checked_sem_interrupt(sem);
+}
+
+/* Stripes */
+
+static bool holds_after(int result)
+{
+    if (result != EBUSY && result != EOWNERDEAD)
+        OK(result);
+    return result != EBUSY;
+}
+
+static bool open_and_visit_stripe(void)
+{
+    if (open_or_create() && try_to_write())
+        unlock();
+    return true;
+}
+
+/* To the referee this process is idle, so its death must leave no mark on the checked stripe. */
+static bool try_neighbour(void)
+{
+    shmrw_t *neighbour = shmrw_stripe(lock, NEIGHBOUR);
+    return holds_after(shmrw_trywrlock(neighbour)) && shmrw_unlock(neighbour) == 0;
+}
+
+static bool open_and_read_lock_itself(void)
+{
+    return open_or_create() && shmrw_rdlock(lock) == 0;
+}
+
+static bool open_and_write_to_both(void)
+{
+    return open_and_write() && holds_after(shmrw_trywrlock(shmrw_stripe(lock, NEIGHBOUR)));
+}
+
+static void check_other_stripes_are_free(void)
+{
+    OK(shmrw_trywrlock(lock));
+    OK(shmrw_trywrlock(shmrw_stripe(lock, UNUSED_STRIPE)));
+    CHECK(try_neighbour());
 }
 
 /* Threads */
@@ -486,6 +546,9 @@ static const struct role {
     ['Y'] = {.prepare = open_for_threads_and_write, .call = unlock},
     ['y'] = {.prepare = open_for_threads, .call = read_in_two_threads, .in_thread = true},
     ['E'] = {.prepare = open_for_threads, .call = end_thread_while_writing, .in_thread = true},
+    ['N'] = {.prepare = open_and_visit_stripe, .call = try_neighbour},
+    ['B'] = {.prepare = open_and_read_lock_itself, .call = lock_to_write},
+    ['C'] = {.prepare = open_and_write_to_both, .call = close_handle},
     ['a'] = {.prepare = open_semaphore, .call = wait_for_unit},
     ['A'] = {.prepare = open_semaphore, .call = try_for_unit},
     ['b'] = {.prepare = open_semaphore, .call = wait_or_time_out},
@@ -504,7 +567,7 @@ static const struct role *role_of(char letter)
 bool role_needs_new_process(char letter)
 {
     const struct role *role = role_of(letter);
-    return !role->prepare || role->prepare == inherit || role->in_thread || letter == 'T';
+    return !role->prepare || role->prepare == inherit || role->in_thread || strchr("TBC", letter);
 }
 
 bool role_is_new_in_1_1(char letter)
@@ -559,7 +622,7 @@ void role_serve(struct mailbox *mailbox, unsigned id)
         await_permission();
         library = mailbox->library;
         referee_join(id);
-        options.data_capacity = mailbox->settings.capacity;
+        adopt(mailbox->settings);
         sleep_endlessly_while(has_timeout(mailbox->letter) ? NULL : &mailbox->no_probing);
         perform(role_of(mailbox->letter));
         mailbox->busy = false;
@@ -569,6 +632,8 @@ void role_serve(struct mailbox *mailbox, unsigned id)
 void role_check_lock_is_free(void)
 {
     CHECK(open_or_create() && try_to_write());
+    if (own_settings.on_stripe)
+        check_other_stripes_are_free();
     leave();
 }
 

@@ -10,6 +10,7 @@
  *     m M  unlock a read, a write               that is committed     c    close, while writing
  *     d    downgrade                       p    write many times       u U  unlink, by force
  *     e    repair and unlock               P    write; unlock at once
+ *
  * These always use this release:
  *
  *     g G  upgrade a read; or time out     1 2  read with a limit of 1, of 2
@@ -18,12 +19,19 @@
  *
  * And these use a SHMRW_THREADS handle:
  *
- *     T    lock to write                   y    in a second thread, try to join the first one's
- * read Y    unlock a write                  E    in a second thread, end while writing
+ *     T    lock to write                   y    in a second thread, try to join the first's read
+ *     Y    unlock a write                  E    in a second thread, end while writing
+ *
  * And these store large values:
  *
  *     K    store one for the third time    Z    store one of over 1 MiB
  *     Q    close, after storing two
+ *
+ * Where the roles act on a stripe, these also use the lock itself, or a neighbouring stripe:
+ *
+ *     N    having tried this stripe, try to write to the neighbour
+ *     B    lock to write, while reading the lock
+ *     C    close, while writing to both stripes
  *
  * For the semaphore:
  *
@@ -42,6 +50,8 @@
 struct settings {
     size_t capacity; /* of a lock that they create */
     bool futex;      /* waiters sleep on futexes */
+    bool on_stripe;
+    bool anonymous; /* each process inherits the lock, in place of opening it */
 };
 
 /* What a process shares with the runner. */
@@ -73,6 +83,9 @@ size_t roles_capacity(const char *letters);
 #define INTERRUPT_SIGNAL SIGUSR1
 
 /* The rest is for the runner. */
+
+/* Call for each trial, after referee_start. */
+void role_begin_trial(struct settings settings);
 
 void role_open_inherited(const struct library *victims);
 void role_close_inherited(void);

@@ -179,7 +179,8 @@ static bool needs_probing(const struct test_case *test_case, enum fault fault,
 static void set_up(const struct test_case *test_case, enum fault fault)
 {
     trial = (struct trial){.test_case = test_case, .fault = fault};
-    processes_start((struct settings){roles_capacity(test_case->setup), test_case->futex});
+    processes_start((struct settings){roles_capacity(test_case->setup), test_case->futex,
+                                      case_uses_stripe(test_case), case_is_anonymous(test_case)});
     run_script(test_case->setup);
     processes_freeze();
 }
@@ -204,6 +205,10 @@ static void finish(void)
     if (role_successes('x') > 1 ||
         (strchr(trial.test_case->setup, 'x') && trial.fault == FAULT_PAUSE))
         EQUAL(role_successes('x'), 1);
+    if (case_is_anonymous(trial.test_case)) {
+        role_check_lock_is_free();
+        return;
+    }
     role_close_inherited();
     name_is_taken();
     if (semaphore)

@@ -1,10 +1,12 @@
 #include "calls.h"
 
+#include <errno.h>
 #include <sched.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 size_t longest_value;
+bool has_stripes;
 
 static _Thread_local uint64_t own_generator;
 static _Thread_local uint64_t version;
@@ -66,6 +68,12 @@ static bool has_new_calls(void)
     return !is_release_1_0(library);
 }
 
+/* A stripe has no value to load or store. */
+static bool may_copy(shmrw_t *lock)
+{
+    return referee_guard(lock) == lock;
+}
+
 static void let_others_queue(void)
 {
     if (one_in(16))
@@ -79,7 +87,7 @@ static bool work_as_reader(shmrw_t *lock, bool *writes)
 {
     if (one_in(4))
         checked_nested_read(lock);
-    if (one_in(8))
+    if (one_in(8) && may_copy(lock))
         checked_load(lock, buffer, longest_value, 0);
     let_others_queue();
     if (!has_new_calls() || !one_in(4))
@@ -92,7 +100,7 @@ static bool work_as_writer(shmrw_t *lock, bool *writes)
 {
     if (one_in(4))
         checked_repair(lock);
-    if (one_in(8))
+    if (one_in(8) && may_copy(lock))
         checked_store(lock, buffer, some_size(), 0);
     let_others_queue();
     if (!one_in(4))
@@ -123,9 +131,10 @@ static bool follow_changes(shmrw_t *lock)
     return true;
 }
 
-enum result make_random_call(shmrw_t *lock)
+static enum result make_checked_call(shmrw_t *lock)
 {
-    const unsigned choice = any_below(has_new_calls() ? 26 : 20);
+    const unsigned choice =
+        may_copy(lock) ? any_below(has_new_calls() ? 26 : 20) : 6 + any_below(19);
     if (choice < 4)
         return store(lock) ? DONE : GAVE_UP;
     if (choice < 6)
@@ -141,7 +150,41 @@ enum result make_random_call(shmrw_t *lock)
     return STILL_HOLDING;
 }
 
-void load_value(shmrw_t *lock)
+/*
+ * Takes the lock or a stripe, but not the one that the referee checks. So slots move between
+ * queues, and deaths leave marks nearby. Returns NULL if it has not got one.
+ */
+static shmrw_t *hold_neighbour(shmrw_t *lock)
 {
-    checked_load(lock, buffer, longest_value, SHMRW_FOREVER);
+    shmrw_t *neighbour = one_in(STRIPES) ? lock : shmrw_stripe(lock, any_below(STRIPES));
+    if (neighbour == referee_guard(lock))
+        return NULL;
+    const int64_t timeout = one_in(4) ? some_finite_timeout() : 0;
+    const int result =
+        one_in(2) ? shmrw_rdlock_for(neighbour, timeout) : shmrw_wrlock_for(neighbour, timeout);
+    if (result == ETIMEDOUT || result == EINTR)
+        return NULL;
+    if (result != EOWNERDEAD)
+        OK(result);
+    return neighbour;
+}
+
+enum result make_random_call(shmrw_t *lock)
+{
+    shmrw_t *neighbour = has_stripes && one_in(2) ? hold_neighbour(lock) : NULL;
+    const bool keep = one_in(2);
+    if (neighbour && !keep)
+        OK(shmrw_unlock(neighbour));
+    const enum result result = make_checked_call(lock);
+    if (neighbour && keep)
+        OK(shmrw_unlock(neighbour));
+    return result;
+}
+
+void read_value(shmrw_t *lock)
+{
+    if (may_copy(lock))
+        checked_load(lock, buffer, longest_value, SHMRW_FOREVER);
+    else if (checked_lock(lock, false, SHMRW_FOREVER))
+        checked_unlock(lock);
 }

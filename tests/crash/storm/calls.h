@@ -9,6 +9,10 @@
 /* The capacity of the lock, at most LONGEST_VALUE. Set it before the first call. */
 extern size_t longest_value;
 
+/* The same for whether it has stripes. */
+extern bool has_stripes;
+#define STRIPES 3
+
 /* A number below `bound`. */
 unsigned draw(uint64_t *generator, unsigned bound);
 
@@ -21,7 +25,7 @@ bool one_in(unsigned count);
 enum result { GAVE_UP, DONE, STILL_HOLDING };
 enum result make_random_call(shmrw_t *lock);
 
-/* Loads the value, waiting as long as it takes. */
-void load_value(shmrw_t *lock);
+/* Reads the value, waiting as long as it takes. */
+void read_value(shmrw_t *lock);
 
 #endif

@@ -18,10 +18,14 @@
 
 #define KILLS_BETWEEN_CHECKS 50
 
+#define LOW_SLOTS 4
+
 static struct totals *totals;
 static uint64_t generator;
 static const struct plan *plan;
 static shmrw_t *lock;
+static struct parts parts; /* an anonymous lock has none */
+static shmrw_t *fillers[STRIPE_READER_BITS];
 static atomic_int *stop_request;
 
 /* Each leads a process group, with its child if it has one. */
@@ -113,28 +117,36 @@ static bool has_worked_since(unsigned id, unsigned before)
 }
 
 /* Another kill might free a lock that is stuck, so progress is checked while there are none. */
-static void check_progress(const struct parts *parts)
+static void check_progress(void)
 {
     for (unsigned id = 0; id < WORKERS; id++) {
         const unsigned before = referee_calls_completed(id);
         AWAIT(has_worked_since(id, before));
     }
-    const size_t objects = count_parts(parts);
-    if (objects > SLOTS + (parts->identity.backend == BACKEND_SYSV))
-        FAIL("leftovers: %zu objects, for %d slots", objects, SLOTS);
+    const size_t objects = count_parts(&parts);
+    if (objects > SLOTS + (parts.identity.backend == BACKEND_SYSV))
+        FAIL("leftovers: %zu objects, for %u slots", objects, SLOTS);
     totals->progress_checks++;
+}
+
+static bool is_possible(enum outcome outcome)
+{
+    if (outcome == OUTCOME_CHANGE || outcome == OUTCOME_NO_CHANGE)
+        return !plan->on_stripe;
+    return workers_may_reopen ||
+           (outcome != OUTCOME_INTERRUPTED && outcome != OUTCOME_THREAD_ENDED);
 }
 
 /* The calls are random, so a short storm may not have reached each outcome yet. */
 static void await_every_outcome(void)
 {
     for (enum outcome outcome = 0; outcome < OUTCOMES; outcome++)
-        AWAIT(referee_count(outcome) > 0);
-    if (plan->sleep_mode != SWITCHING)
+        AWAIT(referee_count(outcome) > 0 || !is_possible(outcome));
+    if (plan->sleep_mode != SWITCHING && !plan->anonymous)
         AWAIT(plan->sleep_mode == ON_FUTEXES ? any_sleeps_on_futex() : any_sleeps_on_semaphore());
 }
 
-static void finish(const struct parts *parts)
+static void finish(void)
 {
     for (unsigned id = 0; id < WORKERS; id++)
         kill_worker(id);
@@ -143,12 +155,45 @@ static void finish(const struct parts *parts)
     totals->acquisitions += acquisitions_completed();
     CHECK(checked_lock(lock, true, 0));
     checked_close(lock);
+    for (size_t i = 0; i < COUNT_OF(fillers); i++)
+        CHECK(!fillers[i] || shmrw_close(fillers[i]) == 0);
+    if (plan->anonymous)
+        return;
     struct shmrw_snapshot *taken = snapshot();
     EQUAL(taken->slots_used, 0);
     totals->recoveries += taken->recoveries;
     free(taken);
     OK(library->unlink(lock_name(), 0));
-    EQUAL(count_parts(parts), 0);
+    EQUAL(count_parts(&parts), 0);
+}
+
+/* Idle handles take all the slots below 256, but for a few at the start. */
+static void fill_slots(void)
+{
+    for (size_t i = 1; i < COUNT_OF(fillers); i++)
+        OK(shmrw_open(&fillers[i], lock_name(), 0, NULL));
+    for (size_t i = 1; i < LOW_SLOTS; i++) {
+        OK(shmrw_close(fillers[i]));
+        fillers[i] = NULL;
+    }
+}
+
+static void create_lock(void)
+{
+    const struct shmrw_options options = {
+        SLOTS + (plan->shares_bits ? STRIPE_READER_BITS - LOW_SLOTS : 0),
+        .data_size = STAMP_SHORTEST,
+        .data_capacity = plan->capacity,
+        .stripes = has_stripes ? STRIPES : 0,
+    };
+    if (plan->anonymous) {
+        OK(shmrw_open(&lock, NULL, SHMRW_ANONYMOUS, &options));
+        return;
+    }
+    OK(library->open(&lock, lock_name(), create_flags() | SHMRW_EXCL, &options));
+    parts = find_parts();
+    if (plan->shares_bits)
+        fill_slots();
 }
 
 void driver_run(struct totals *shared_totals, const struct plan *own_plan)
@@ -156,16 +201,17 @@ void driver_run(struct totals *shared_totals, const struct plan *own_plan)
     totals = shared_totals;
     plan = own_plan;
     longest_value = plan->capacity;
+    has_stripes = plan->has_stripes;
+    workers_may_reopen = !plan->anonymous;
     generator = plan->seed;
     stop_request = shared_memory(sizeof *stop_request);
     *stop_request = STOP_NOT_REQUESTED;
     workers_may_fork = prctl(PR_SET_CHILD_SUBREAPER, 1) == 0;
     referee_start();
     referee_join(2 * WORKERS);
-    const struct shmrw_options options = {SLOTS, .data_size = STAMP_SHORTEST,
-                                          .data_capacity = plan->capacity};
-    OK(library->open(&lock, lock_name(), create_flags() | SHMRW_EXCL, &options));
-    const struct parts parts = find_parts();
+    if (plan->on_stripe)
+        referee_use_stripe(1);
+    create_lock();
     for (unsigned id = 0; id < WORKERS; id++)
         start_worker(id);
     for (unsigned round = 1; totals->kills_left-- > 0; round++) {
@@ -176,9 +222,9 @@ void driver_run(struct totals *shared_totals, const struct plan *own_plan)
         else
             replace_worker(choose_target());
         if (round % KILLS_BETWEEN_CHECKS == 0)
-            check_progress(&parts);
+            check_progress();
     }
-    check_progress(&parts);
+    check_progress();
     await_every_outcome();
-    finish(&parts);
+    finish();
 }

@@ -28,6 +28,10 @@ struct plan {
     enum sleep_mode sleep_mode;
     bool mixed;      /* some workers use an earlier release */
     size_t capacity; /* of the value */
+    bool has_stripes;
+    bool on_stripe;   /* the referee checks a stripe, and not the lock itself */
+    bool shares_bits; /* the workers' slots share bits in the stripes' lists of readers */
+    bool anonymous;
 };
 
 /* Runs until no kills are left, and then checks that the lock is sound and unlinks it. */

@@ -1,11 +1,12 @@
 /*
  * A storm: workers make every kind of call while they are killed and stopped at random, and the
  * referee checks the lock's guarantees. A death stalls a lock for some milliseconds, so several
- * drivers run side by side, each with its own lock.
+ * drivers run side by side, each with its own lock. Some have stripes, and one is anonymous.
  *
  *     storm [--mixed] KILLS [SEED]
  *
- * With --mixed, processes of an earlier release and of this one share each lock: see library.h.
+ * With --mixed, processes of an earlier release and of this one share each lock that has no
+ * stripes: see library.h.
  *
  * The seed fixes what each process chooses to do. It cannot fix how the kernel interleaves them.
  */
@@ -32,6 +33,17 @@ static const struct plan plans[] = {
     {.sleep_mode = ON_FUTEXES, .capacity = LARGE_VALUE},
     {.sleep_mode = SWITCHING, .capacity = LARGE_VALUE},
     {.sleep_mode = ON_SEMAPHORES, .capacity = LONGEST_VALUE},
+    {.sleep_mode = SWITCHING, .capacity = LARGE_VALUE, .has_stripes = true},
+    {.sleep_mode = SWITCHING,
+     .capacity = STAMP_SHORTEST,
+     .has_stripes = true,
+     .on_stripe = true,
+     .shares_bits = true},
+    {.sleep_mode = ON_FUTEXES,
+     .capacity = STAMP_SHORTEST,
+     .has_stripes = true,
+     .on_stripe = true,
+     .anonymous = true},
 };
 
 static bool mixed;
@@ -128,7 +140,8 @@ int main(int argc, char **argv)
     struct totals *totals = shared_memory(sizeof *totals);
     totals->kills_left = kills;
     for (unsigned driver = 0; driver < DRIVERS; driver++)
-        start_driver(totals, driver, seed);
+        if (!mixed || !plans[driver].has_stripes)
+            start_driver(totals, driver, seed);
     await_drivers(totals, start, seed);
     report(totals, now() - start);
     report_outcomes(totals);

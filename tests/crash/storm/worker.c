@@ -15,6 +15,7 @@
 #define LONGEST_INTERRUPT_DELAY 300000
 
 bool workers_may_fork;
+bool workers_may_reopen;
 
 static shmrw_t *lock;
 static unsigned own_id;
@@ -37,7 +38,7 @@ static void reopen(void)
 /* Sometimes it releases the hold by closing the handle. */
 static void release(void)
 {
-    if (one_in(200))
+    if (workers_may_reopen && one_in(200))
         reopen();
     else
         checked_unlock(lock);
@@ -63,10 +64,10 @@ static void start_with_inherited_handle(unsigned id, uint64_t seed)
     calls_begin(id, seed);
     if (lock)
         EXPECT(library->unlock(lock), EPERM);
-    if (!lock || one_in(2))
+    if (!lock || (workers_may_reopen && one_in(2)))
         reopen();
     else
-        load_value(lock);
+        read_value(lock);
 }
 
 /* The parent may be holding the lock, and the child must not inherit that hold. */
@@ -174,7 +175,8 @@ void work(shmrw_t *inherited, unsigned id, uint64_t seed, atomic_int *stop_reque
     CHECK(sigaction(SIGUSR1, &action, NULL) == 0);
     timer_t interrupt_timer = make_timer(SIGUSR1);
     timer_t stop_timer = make_timer(SIGSTOP);
-    const bool has_new_calls = !is_release_1_0(library);
+    /* Work with a thread or an interrupt ends by opening the lock anew. */
+    const bool has_interludes = workers_may_reopen && !is_release_1_0(library);
     /* If none rested, the lock would never be free, and the fast paths never taken. */
     const unsigned calls_between_rests = one_in(8) ? 2000 : 20;
     for (;;) {
@@ -183,11 +185,11 @@ void work(shmrw_t *inherited, unsigned id, uint64_t seed, atomic_int *stop_reque
         const int64_t start = now();
         if (workers_may_fork && one_in(500))
             work_beside_child();
-        else if (has_new_calls && one_in(150))
+        else if (has_interludes && one_in(150))
             work_beside_thread();
-        else if (has_new_calls && one_in(150))
+        else if (has_interludes && one_in(150))
             work_until_interrupted(interrupt_timer);
-        else if (one_in(100))
+        else if (workers_may_reopen && one_in(100))
             reopen();
         else if (call_and_release() && now() - start < TIGHT_LOOP_CYCLE)
             stop_soon_if_requested(stop_request, stop_timer);

@@ -10,7 +10,7 @@
 #define WORKERS 5
 
 /* Room for all who can be alive at once and no more, so that the slots of the dead are reused. */
-#define SLOTS (2 * WORKERS + 1)
+#define SLOTS ((has_stripes ? 4U : 2U) * WORKERS + 1)
 
 /*
  * A signal from outside mostly finds a worker asleep. So the driver may ask for a worker to stop
@@ -21,6 +21,9 @@ enum { STOP_REQUESTED = -1, STOP_NOT_REQUESTED = -2 };
 
 /* False if the driver cannot reap a killed worker's child, as under qemu-user. */
 extern bool workers_may_fork;
+
+/* False if the lock has no name. */
+extern bool workers_may_reopen;
 
 /* It may use the handle that it inherits, unless that is NULL, or open its own. */
 __attribute__((noreturn)) void work(shmrw_t *inherited, unsigned id, uint64_t seed,
