@@ -30,6 +30,16 @@ load ../support/common
     failing-calls semaphore
 }
 
+# bats test_tags=once:sysv
+@test "any call may fail as a handle takes one more stripe, or gives a slot back" {
+    failing-calls use_stripes
+}
+
+# bats test_tags=once:sysv
+@test "any call may fail in the life of an anonymous lock" {
+    failing-calls use_anonymous
+}
+
 # bats test_tags=once
 @test "another process may overtake open, unlink or status at any call, and open does not wait" {
     KIND=sysv failing-calls races # which has every step that POSIX has

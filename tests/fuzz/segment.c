@@ -25,6 +25,8 @@ static const uint8_t *script_end;
 static char name[32];
 static int lockfile;
 static unsigned char *sysv_segment; /* NULL for POSIX */
+static unsigned stripes;
+static size_t stripes_offset;
 static shmrw_t *locks[HANDLES];
 static shmrw_sem_t *sems[HANDLES];
 static unsigned char buffer[CAPACITY_MAX + 1];
@@ -68,27 +70,49 @@ static uint64_t take_number(void)
     return take(1) % 2 ? number : ONE_OF(0, INT32_MAX, INT64_MAX) + (uint64_t)(int8_t)number;
 }
 
+/* The lock's, those of the first stripes and the last, and those just beyond. */
+static uint32_t take_tag(void)
+{
+    const size_t queue = ONE_OF(0, 1, 2, stripes, stripes + 1, stripes + 2, INT32_MAX);
+    return (uint32_t)(2 * queue + (take(1) % 8 == 7));
+}
+
+static void poke_queue(uint32_t number, size_t offset, size_t width, uint64_t value)
+{
+    if (number <= stripes)
+        poke(offset + (number ? stripes_offset + (number - 1) * sizeof(struct stripe) : AT(state)),
+             width, value);
+}
+
 /* Makes a slot seem to be in the queue. Its owner is alive if it is a handle's, and else dead. */
 static void plant_participant(void)
 {
-    const size_t index = take(1) % (HANDLES + 1);
+    const size_t slot = AT(slots) + take(1) % (HANDLES + 1) * sizeof(struct slot);
     const uint64_t ticket = take(1) % 4;
-    poke(AT(slots) + index * sizeof(struct slot), sizeof(uint64_t),
-         ticket << WORD_TICKET_SHIFT | take(1) % (1 << WORD_TICKET_SHIFT));
+    const uint32_t tag = take_tag();
+    poke(slot, sizeof(uint64_t), ticket << WORD_TICKET_SHIFT | take(1) % (1 << WORD_TICKET_SHIFT));
+    poke(slot + offsetof(struct slot, tag), sizeof tag, tag);
     POKE(state.queue.high_water, HANDLES + 1);
-    POKE(state.queue.last_ticket, ticket);
-    POKE(state.queue.served, 0);
+    poke_queue(tag_queue(tag), offsetof(struct queue, last_ticket), sizeof ticket, ticket);
+    poke_queue(tag_queue(tag), offsetof(struct queue, served), sizeof ticket, 0);
 }
 
 static void damage(void)
 {
-    const uint64_t choice = take(1) % 8;
+    const uint64_t choice = take(1) % 10;
     if (choice < 3) {
         plant_participant();
     } else if (choice < 5) {
         /* The lengths. */
         const size_t offset = ONE_OF(AT(state.change), AT(state.committed), AT(state.allocated));
         poke(offset, sizeof(uint64_t), take_number());
+    } else if (choice < 6) {
+        POKE(header.identity.format, ONE_OF(FORMAT_STRIPED, FORMAT_PLAIN));
+        POKE(header.stripes, take_number());
+    } else if (choice < 7) {
+        const uint32_t number = tag_queue(take_tag());
+        const size_t offset = take(1) % 8 * sizeof(uint64_t);
+        poke_queue(number, offset, sizeof(uint64_t), take_number());
     } else {
         const size_t width = ONE_OF(1, 2, 4, 8);
         const size_t offset = take_offset() / width * width;
@@ -118,8 +142,12 @@ static void take_snapshot(void)
         return;
     CHECK(taken->queue_length <= taken->slots && taken->data_size <= taken->data_capacity);
     CHECK(strlen(taken->dead_writer.command) < sizeof taken->dead_writer.command);
-    for (unsigned i = 0; i < taken->queue_length; i++)
-        CHECK(strlen(taken->queue[i].command) < sizeof taken->queue[i].command);
+    for (unsigned i = 0; i < taken->queue_length; i++) {
+        const struct shmrw_participant *one = &taken->queue[i];
+        CHECK(strlen(one->command) < sizeof one->command);
+        CHECK(!(one->flags & SHMRW_IS_ON_STRIPE) || one->stripe < taken->stripes);
+    }
+    CHECK(taken->waited_ns >= 0 && taken->longest_wait_ns >= 0);
     free(taken);
 }
 
@@ -160,13 +188,19 @@ static void use_lock(shmrw_t *lock)
 {
     static int (*const calls[])(shmrw_t *) = {shmrw_tryrdlock, shmrw_trywrlock, shmrw_unlock,
                                               shmrw_downgrade, shmrw_consistent};
-    const size_t choice = take(1) % (COUNT_OF(calls) + 4);
+    shmrw_t *stripe = take(1) % 2 ? shmrw_stripe(lock, ONE_OF(0, 1, stripes - 1, SIZE_MAX)) : NULL;
+    lock = stripe ? stripe : lock;
+    const size_t choice = take(1) % (COUNT_OF(calls) + 6);
     if (choice < COUNT_OF(calls))
         calls[choice](lock);
     else if (choice == COUNT_OF(calls))
         shmrw_rdlock_for(lock, TIMEOUT);
     else if (choice == COUNT_OF(calls) + 1)
         shmrw_wrlock_for(lock, TIMEOUT);
+    else if (choice == COUNT_OF(calls) + 2)
+        shmrw_rdlock_limit(lock, 1, TIMEOUT);
+    else if (choice == COUNT_OF(calls) + 3)
+        shmrw_upgrade(lock, TIMEOUT);
     else
         use_value(lock);
 }
@@ -204,7 +238,7 @@ static void take_step(void)
         remove_name(take(1) % 2 ? SHMRW_FORCE : 0);
 }
 
-/* 48 slots and a capacity of 0 or 4096 end just at the guard pages. */
+/* 48 slots, 64 stripes and a capacity of 0 or 4096 end just at the guard pages. */
 static void create(void)
 {
     const int flags = SHMRW_CREATE | SHMRW_EXCL | (take(1) % 2 ? SHMRW_SYSV : 0);
@@ -214,8 +248,11 @@ static void create(void)
     } else {
         options.data_capacity = ONE_OF(0, 100, 4096, CAPACITY_MAX);
         options.data_size = options.data_capacity / 2;
+        options.stripes = (unsigned)ONE_OF(0, 0, 2, 64);
         OK(shmrw_open(&locks[0], name, flags, &options));
     }
+    stripes = options.stripes;
+    stripes_offset = (size_t)(options.slots > 48 ? 2 : 1) * LAYOUT_PAGE;
 
     char path[64];
     struct header header;

@@ -16,7 +16,7 @@ load ../support/scenarios
 }
 
 # bats test_tags=once
-@test "an anonymous lock works without /dev/shm" {
+@test "an anonymous lock puts nothing in /dev/shm, and works without it" {
     need_namespaces
     anonymous needs_no_dev_shm
 }

@@ -12,6 +12,7 @@
 #include <sys/mount.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #define SLOTS 8
@@ -169,7 +170,12 @@ static void children_change_user(void)
 
 static void needs_no_dev_shm(void)
 {
-    enter_private_shm(4096);
+    enter_private_shm(1 << 20);
+    check_order_and_mark(open_anonymous(0));
+    check_semaphore();
+    struct statvfs shm;
+    CHECK(statvfs("/dev/shm", &shm) == 0 && shm.f_bfree == shm.f_blocks);
+
     CHECK(mount("none", "/dev", "tmpfs", MS_RDONLY, NULL) == 0);
     shmrw_t *lock = NULL;
     EXPECT(shmrw_open(&lock, lock_name(), SHMRW_CREATE, NULL), ENOTSUP);
@@ -227,7 +233,6 @@ static void gone_with_last_user(void)
     (void)snprintf(path, sizeof path, "/proc/self/fd/%d", descriptor);
     const int watcher = inotify_init1(IN_CLOEXEC);
     CHECK(inotify_add_watch(watcher, path, IN_DELETE_SELF) >= 0);
-    EQUAL(count_mappings(), 0); /* so it has nothing in /dev/shm */
 
     OK(shmrw_close(lock));
     OK(actor_do(closer, shmrw_close));

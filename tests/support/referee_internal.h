@@ -45,8 +45,8 @@ struct ledger {
         cleared_deaths;       /* of those, how many are known to have left none that stands */
     _Atomic uint64_t current; /* the tag last seen under the lock */
     _Atomic uint64_t waits;   /* the most that a snapshot has shown */
-    bool on_stripe;
     unsigned stripe;
+    bool on_stripe;
     atomic_bool removable;
     atomic_bool forced;
     atomic_uint units_offered;

@@ -37,7 +37,8 @@ unsigned count_mappings(void)
     CHECK(maps != NULL);
     unsigned count = 0;
     for (char line[1024]; fgets(line, sizeof line, maps);)
-        count += strstr(line, " /dev/shm/") || strstr(line, " /SYSV");
+        count +=
+            strstr(line, " /dev/shm/") || strstr(line, " /SYSV") || strstr(line, " /memfd:shmrw");
     (void)fclose(maps);
     return count;
 }

@@ -6,7 +6,7 @@
 
 unsigned count_descriptors(void);
 
-/* Of files in /dev/shm, and of System V segments. */
+/* Of files in /dev/shm, of System V segments, and of anonymous locks. */
 unsigned count_mappings(void);
 
 /*

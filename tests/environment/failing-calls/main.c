@@ -3,6 +3,7 @@
 #include "fixture.h"
 #include "forks.h"
 #include "raw_segment.h"
+#include "stripes.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -362,6 +363,8 @@ int main(int argc, char **argv)
         SCENARIO(store_and_status),
         SCENARIO(remove_lock),
         SCENARIO(semaphore),
+        SCENARIO(use_stripes),
+        SCENARIO(use_anonymous),
         SCENARIO(races),
         SCENARIO(fork_at_each_call),
         SCENARIO(spawn_at_each_call),
