@@ -24,7 +24,7 @@
  */
 #define FIRST_CHECK_INTERVAL (50 * MILLISECOND)
 #define LAST_CHECK_INTERVAL  SECOND
-#define INTERVAL_PER_WAITER  (20 * MILLISECOND)
+#define INTERVAL_PER_WAITER  (50 * MILLISECOND)
 
 /*
  * Asking whether it may pass can take milliseconds. For each waiter ahead but the first, a waiter
