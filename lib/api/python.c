@@ -10,10 +10,13 @@
 struct shmrw_call {
     struct handle *handle;
     struct member *member; /* while it waits or holds, unless it waits for a change */
+    struct pool_hint hint;
     struct request request;
     struct interrupts interrupts;
     bool queued; /* and has not entered */
 };
+
+const size_t shmrw_call_size = sizeof(struct shmrw_call);
 
 struct shmrw_facts shmrw_facts_of(shmrw_t *lock)
 {
@@ -39,11 +42,6 @@ void shmrw_trim_slots(shmrw_t *lock, unsigned keep)
     pool_trim(&handle_of(lock)->pool, keep);
 }
 
-struct shmrw_call *shmrw_call_new(void)
-{
-    return calloc(1, sizeof(struct shmrw_call));
-}
-
 static void give_back_unless_holding(struct shmrw_call *call)
 {
     if (call->member && !call->member->participant.holds) {
@@ -61,12 +59,11 @@ static int join(struct shmrw_call *call, int64_t timeout)
         return 0;
     if (request->want.goal == GOAL_CHANGE)
         return timeout > 0 ? EAGAIN : ETIMEDOUT;
-    struct pool_hint hint = {.member = call->member};
     const int error =
-        call->member ? 0 : pool_take(&call->handle->pool, &hint, arrival_of(request->want));
+        call->member ? 0 : pool_take(&call->handle->pool, &call->hint, arrival_of(request->want));
     if (error)
         return error == EAGAIN ? ENOMEM : error; /* from mmap, and not a place in the queue */
-    call->member = hint.member;
+    call->member = call->hint.member;
     request->participant = &call->member->participant;
     return request_join(request->participant, request->want, timeout);
 }
@@ -74,22 +71,24 @@ static int join(struct shmrw_call *call, int64_t timeout)
 int shmrw_call_join(struct shmrw_call *call, shmrw_t *lock, const struct shmrw_wish *wish)
 {
     static_assert((int)SHMRW_GOAL_CHANGE == (int)GOAL_CHANGE, "the two lists of goals are alike");
+    struct request *request = &call->request;
     call->handle = handle_of(lock);
-    interrupt_take(&(struct interrupt_cursor){&call->interrupts, call->interrupts.delivered});
-    call->request = (struct request){
-        .want = {(enum goal)wish->goal, queue_number_of(lock), wish->limit},
-        .segment = &call->handle->segment,
-        .version = wish->version,
-        .wait = {.interrupt = interrupt_cursor_now(&call->interrupts), .in_parts = true},
-    };
+    request->want = (struct want){(enum goal)wish->goal, queue_number_of(lock), wish->limit};
+    request->participant = NULL;
+    request->segment = &call->handle->segment;
+    request->version = wish->version;
+    request->wait.has_slept = false;
     const int error = join(call, wish->timeout);
     call->queued = !error || error == EAGAIN;
     if (!call->queued)
         give_back_unless_holding(call);
-    if (error != EAGAIN || request_spin(&call->request, wish->enters_later ? 0 : wish->timeout))
+    if (error != EAGAIN || request_spin(request, wish->enters_later ? 0 : wish->timeout))
         return error == EAGAIN ? 0 : error;
-    request_begin_waiting(&call->request, wish->timeout);
-    call->request.wait.has_slept = wish->timeout > 0; /* for the totals: a task's sleep is unseen */
+    /* It counts in the totals, since a task sleeps even if no thread does so for it. */
+    request->wait = (struct wait){{&call->interrupts, call->interrupts.issued},
+                                  .has_slept = wish->timeout > 0,
+                                  .in_parts = true};
+    request_begin_waiting(request, wish->timeout);
     return EAGAIN;
 }
 

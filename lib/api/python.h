@@ -50,12 +50,12 @@ struct shmrw_wish {
 
 /*
  * One request, and then its hold. One thread uses it at a time, and it can be used again once it
- * neither waits nor holds. In the child of a fork, a call that was in use may only be freed.
+ * neither waits nor holds. In the child of a fork it may only be freed.
  */
 struct shmrw_call;
 
-/* NULL for lack of memory. Pass it to free(3). */
-struct shmrw_call *shmrw_call_new(void);
+/* The caller provides this much memory for it, which starts as zeros. */
+extern const size_t shmrw_call_size;
 
 /*
  * These return 0 if the call may enter, and EAGAIN if it has to wait. It keeps its place in both

@@ -213,13 +213,14 @@ bool admission_wait(struct place *place, int64_t pause)
         return false;
     const int64_t span = place->turn.list ? look_outside(place) : 0;
     const bool outside = place->turn.list;
-    const bool sleeps = place->outcome == EAGAIN && pause != SHMRW_NO_SLEEP;
-    PyThreadState *thread = sleeps ? PyEval_SaveThread() : NULL;
-    if (!outside && place->outcome == EAGAIN)
+    bool over = place->outcome != EAGAIN;
+    PyThreadState *thread = over || pause == SHMRW_NO_SLEEP ? NULL : PyEval_SaveThread();
+    if (!over && !outside) {
         place->outcome = shmrw_call_wait(place->call, pause);
-    else if (sleeps)
+        over = place->outcome != EAGAIN;
+    } else if (thread) {
         sleep_outside(place, pause ? clock_earlier(span, pause) : span);
-    const bool over = place->outcome != EAGAIN;
+    }
     pthread_mutex_unlock(&place->waiting); /* from here on, another thread may free the place */
     if (thread)
         PyEval_RestoreThread(thread);

@@ -7,7 +7,6 @@
 
 #include <pthread.h>
 #include <semaphore.h>
-#include <stdatomic.h>
 
 struct request {
     struct shmrw_wish wish;
@@ -22,9 +21,9 @@ struct place {
     const struct named *object;
     struct request request;
     struct owner owner;
-    unsigned long forks; /* fork_count when it was made */
-    struct shmrw_call *call;
-    struct link member; /* in the opening's `holders` or `waiters` */
+    unsigned long forks;     /* fork_count when it was made */
+    struct shmrw_call *call; /* in the same block of memory */
+    struct link member;      /* in the opening's `holders` or `waiters` */
 
     size_t holds;       /* 0 while it waits; a nested hold or an upgrade adds 1 */
     struct hold *block; /* borrowed: the block that entered, until it ends */
@@ -40,9 +39,10 @@ struct place {
     bool has_slot;
     sem_t moved;
 
-    /* A thread that waits without the GIL keeps `waiting` locked, and owns `call`. */
+    /* A thread that waits without the GIL keeps `waiting` locked, and owns `call`. In the queue it
+     * owns `outcome` too. */
     pthread_mutex_t waiting;
-    _Atomic int outcome; /* EAGAIN while it has to wait, 0 once it may enter, or an error */
+    int outcome; /* EAGAIN while it has to wait, 0 once it may enter, or an error */
 };
 
 /* True in the child of a fork, for a place that holds or waits on behalf of the parent. */

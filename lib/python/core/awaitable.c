@@ -11,9 +11,13 @@ struct awaitable {
     bool running;             /* in `advance`, which calls Python code */
 };
 
-PyObject *awaitable_new(PyObject *subject, struct named *object, const struct request *request,
-                        request_finisher *finish)
+PyObject *run_request(PyObject *subject, struct named *object, const struct request *request,
+                      bool awaited, request_finisher *finish)
 {
+    if (!awaited) {
+        struct place *place = place_acquire(object, request);
+        return place ? finish(subject, place) : NULL;
+    }
     if (!object->core)
         return raise_error(NULL, EBADF, NULL);
     struct awaitable *self =
@@ -85,8 +89,7 @@ static bool start_waiting(struct awaitable *self)
     return self->future != NULL;
 }
 
-/* Returns the future to yield to the loop. NULL without an exception means that the wait is over.
- */
+/* Returns the future to yield to the loop. NULL without an exception: the wait is over. */
 static PyObject *await_turn(struct awaitable *self)
 {
     for (;;) {

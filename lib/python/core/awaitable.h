@@ -11,8 +11,19 @@
 /* Takes over a place that has entered, and returns the request's result, or NULL. */
 typedef PyObject *request_finisher(PyObject *subject, struct place *place);
 
-/* `subject` is passed to `finish`, and has to keep `object` alive. */
-PyObject *awaitable_new(PyObject *subject, struct named *object, const struct request *request,
-                        request_finisher *finish);
+/* Runs it now, or returns it to be awaited. `subject` goes to `finish`, and keeps `object` alive.
+ */
+PyObject *run_request(PyObject *subject, struct named *object, const struct request *request,
+                      bool awaited, request_finisher *finish);
+
+/* For the methods that take a timeout and nothing else. */
+static inline bool parse_timeout(PyObject *args, PyObject *keywords, const char *format,
+                                 struct request *request)
+{
+    request->wish.timeout = SHMRW_FOREVER;
+    return (!keywords && !Py_SIZE(args)) ||
+           PyArg_ParseTupleAndKeywords(args, keywords, format, KEYWORDS("timeout"), convert_timeout,
+                                       &request->wish.timeout);
+}
 
 #endif

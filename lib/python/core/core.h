@@ -37,7 +37,9 @@
 #define FROM_SLOT(type, pointer) (__extension__(type)(pointer))
 #define AS_METHOD(function)      ((PyCFunction)(void (*)(void))(function))
 
-#define WITH_KEYWORDS (METH_FASTCALL | METH_KEYWORDS)
+/* Until CPython 3.13, the names of parameters are declared as if they could be written to. */
+#define KEYWORDS(...) ((char **)(const char *[]){__VA_ARGS__, NULL})
+#define WITH_KEYWORDS (METH_VARARGS | METH_KEYWORDS)
 
 /* For a type whose instances only this module makes. */
 #define PRIVATE_TYPE                                                                               \
@@ -59,7 +61,9 @@ struct core {
     size_t next_collection;
 
     /* For owner.c. */
-    PyObject *modules, *asyncio_name, *get_running_loop, *current_task, *set_variable, *last_job;
+    PyObject *modules, *asyncio_name, *get_running_loop, *current_task, *last_job;
+    PyObject *copy_context, *run_in_probe, *look_out;
+    PyTypeObject *context_type;
 };
 
 /* Each adds its file's part to the module, or returns false with an exception set. */
@@ -74,6 +78,9 @@ bool lock_init(struct core *core);
 bool semaphore_init(struct core *core);
 
 void named_dealloc(PyObject *self);
+
+/* For "O&" in a format. It turns seconds, or None, into the int64_t of a timeout. */
+int convert_timeout(PyObject *seconds, void *timeout);
 
 /* Raises OwnerDied, or the OSError that suits the number, for this lock's name. Returns NULL. */
 PyObject *raise_error(const struct core *core, int error, PyObject *name);

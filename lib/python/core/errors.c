@@ -14,47 +14,29 @@ bool errors_init(struct core *core)
 }
 
 /* strerror speaks of sockets, files and users where the library means something else. */
-static const char *explain(int error)
-{
-    switch (error) {
-    case EBADF:
-        return "Closed";
-    case EBUSY:
-        return "Open in some process, or being removed";
-    case EDEADLK:
-        return "Would deadlock with a hold or wait of this thread, or of other work that it runs";
-    case EEXIST:
-        return "A lock or semaphore has this name already";
-    case EIDRM:
-        return "Removed while it was open";
-    case EINVAL:
-        return "Invalid name (empty, or with a '/') or options";
-    case EMSGSIZE:
-        return "The value is longer than the lock's capacity";
-    case ENOENT:
-        return "No such lock or semaphore";
-    case EOVERFLOW:
-        return "The semaphore's count is at its maximum";
-    case EOWNERDEAD:
-        return "A writer died holding the lock; repair() or store() clears the mark";
-    case EPROTO:
-        return "Not a lock or semaphore that this version of shmrw can use";
-    case EPROTOTYPE:
-        return "A semaphore where a lock was expected, or the reverse";
-    case ERANGE:
-        return "The existing lock is smaller than was asked for, or has another number of stripes";
-    case ETIMEDOUT:
-        return "Timed out";
-    case EUSERS:
-        return "Every slot is in use";
-    default:
-        return strerror(error);
-    }
-}
+static const char *const explanations[] = {
+    [EBADF] = "Closed",
+    [EBUSY] = "Open in some process, or being removed",
+    [EDEADLK] = "Would deadlock with a hold or wait of this thread, or of other work on it",
+    [EEXIST] = "A lock or semaphore has this name already",
+    [EIDRM] = "Removed while it was open",
+    [EINVAL] = "Invalid name (empty, or with a '/') or options",
+    [EMSGSIZE] = "The value is longer than the lock's capacity",
+    [ENOENT] = "No such lock or semaphore",
+    [EOVERFLOW] = "The semaphore's count is at its maximum",
+    [EOWNERDEAD] = "A writer died holding the lock; repair() or store() clears the mark",
+    [EPROTO] = "Not a lock or semaphore that this version of shmrw can use",
+    [EPROTOTYPE] = "A semaphore where a lock was expected, or the reverse",
+    [ERANGE] = "The existing lock is smaller than was asked for, or has another number of stripes",
+    [ETIMEDOUT] = "Timed out",
+    [EUSERS] = "Every slot is in use",
+};
 
 PyObject *raise_error(const struct core *core, int error, PyObject *name)
 {
-    return raise_error_as(core, error, explain(error), name);
+    const bool known =
+        (size_t)error < sizeof explanations / sizeof *explanations && explanations[error];
+    return raise_error_as(core, error, known ? explanations[error] : strerror(error), name);
 }
 
 PyObject *raise_error_as(const struct core *core, int error, const char *words, PyObject *name)

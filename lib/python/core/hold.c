@@ -123,8 +123,8 @@ static bool leave(struct hold *self, PyObject *const *args, Py_ssize_t count, bo
 static PyObject *hold_enter(PyObject *object, PyObject *Py_UNUSED(nothing))
 {
     const struct hold *self = (struct hold *)object;
-    struct place *place = check_unused(self) ? place_acquire(self->lock, &self->request) : NULL;
-    return place ? begin_block(object, place) : NULL;
+    return check_unused(self) ? run_request(object, self->lock, &self->request, false, begin_block)
+                              : NULL;
 }
 
 static PyObject *hold_exit(PyObject *self, PyObject *const *args, Py_ssize_t count)
@@ -135,12 +135,11 @@ static PyObject *hold_exit(PyObject *self, PyObject *const *args, Py_ssize_t cou
 static PyObject *hold_aenter(PyObject *object, PyObject *Py_UNUSED(nothing))
 {
     const struct hold *self = (struct hold *)object;
-    return check_unused(self) ? awaitable_new(object, self->lock, &self->request, begin_block)
+    return check_unused(self) ? run_request(object, self->lock, &self->request, true, begin_block)
                               : NULL;
 }
 
-/* This releases in the call itself, since a KeyboardInterrupt may keep the result from its await.
- */
+/* This releases at once, since a KeyboardInterrupt may keep the result from its await. */
 static PyObject *hold_aexit(PyObject *object, PyObject *const *args, Py_ssize_t count)
 {
     struct hold *self = (struct hold *)object;

@@ -1,52 +1,45 @@
 /* The part of shmrw.RWLock that is written in C. */
-#include "arguments.h"
 #include "awaitable.h"
 #include "hold.h"
 
-static PyObject *lock_read(PyObject *self, PyObject *const *args, Py_ssize_t count,
-                           PyObject *keywords)
+static int convert_limit(PyObject *number, void *limit)
 {
-    static const struct signature signature = {"read", 0, 1, {"timeout", "limit"}};
-    PyObject *values[PARAMETERS_MAX];
-    struct request request = {.wish.goal = SHMRW_GOAL_READ};
-    if (!parse_arguments(&signature, args, count, keywords, values) ||
-        !parse_timeout(values[0], &request.wish.timeout) ||
-        !parse_limit(values[1], &request.wish.limit))
+    const Py_ssize_t value = number == Py_None ? 0 : PyNumber_AsSsize_t(number, NULL);
+    const bool valid = number == Py_None || (value >= 1 && value <= INT_MAX);
+    if (valid)
+        *(unsigned *)limit = (unsigned)value;
+    else if (!PyErr_Occurred())
+        PyErr_Format(PyExc_ValueError, "limit must be from 1 to %d, not %R", INT_MAX, number);
+    return valid;
+}
+
+static PyObject *lock_read(PyObject *self, PyObject *args, PyObject *keywords)
+{
+    struct request request = {.wish = {SHMRW_GOAL_READ, .timeout = SHMRW_FOREVER}};
+    if ((keywords || Py_SIZE(args)) &&
+        !PyArg_ParseTupleAndKeywords(args, keywords, "|O&$O&:read", KEYWORDS("timeout", "limit"),
+                                     convert_timeout, &request.wish.timeout, convert_limit,
+                                     &request.wish.limit))
         return NULL;
     return hold_new(self, &request);
 }
 
-/* For the methods that take a timeout and nothing else. */
-static bool parse_request(const char *function, PyObject *const *args, Py_ssize_t count,
-                          PyObject *keywords, struct request *request)
-{
-    const struct signature signature = {function, 0, 1, {"timeout"}};
-    PyObject *values[PARAMETERS_MAX];
-    return parse_arguments(&signature, args, count, keywords, values) &&
-           parse_timeout(values[0], &request->wish.timeout);
-}
-
-static PyObject *lock_write(PyObject *self, PyObject *const *args, Py_ssize_t count,
-                            PyObject *keywords)
+static PyObject *lock_write(PyObject *self, PyObject *args, PyObject *keywords)
 {
     struct request request = {.wish.goal = SHMRW_GOAL_WRITE};
-    return parse_request("write", args, count, keywords, &request) ? hold_new(self, &request)
-                                                                   : NULL;
+    return parse_timeout(args, keywords, "|O&:write", &request) ? hold_new(self, &request) : NULL;
 }
 
-static PyObject *lock_repair(PyObject *self, PyObject *const *args, Py_ssize_t count,
-                             PyObject *keywords)
+static PyObject *lock_repair(PyObject *self, PyObject *args, PyObject *keywords)
 {
     struct request request = {.wish.goal = SHMRW_GOAL_WRITE, .ignores_mark = true};
-    return parse_request("repair", args, count, keywords, &request) ? hold_new(self, &request)
-                                                                    : NULL;
+    return parse_timeout(args, keywords, "|O&:repair", &request) ? hold_new(self, &request) : NULL;
 }
 
-static PyObject *lock_load(PyObject *self, PyObject *const *args, Py_ssize_t count,
-                           PyObject *keywords)
+static PyObject *lock_load(PyObject *self, PyObject *args, PyObject *keywords)
 {
     struct request request = {.wish.goal = SHMRW_GOAL_READ, .copies = true};
-    if (!parse_request("load", args, count, keywords, &request))
+    if (!parse_timeout(args, keywords, "|O&:load", &request))
         return NULL;
     struct place *place = place_acquire((struct named *)self, &request);
     if (!place)
@@ -81,16 +74,13 @@ static bool store(struct named *lock, const struct request *request, const Py_bu
     return !error;
 }
 
-static PyObject *lock_store(PyObject *self, PyObject *const *args, Py_ssize_t count,
-                            PyObject *keywords)
+static PyObject *lock_store(PyObject *self, PyObject *args, PyObject *keywords)
 {
-    static const struct signature signature = {"store", 1, 2, {"value", "timeout"}};
-    PyObject *values[PARAMETERS_MAX];
-    struct request request = {.wish.goal = SHMRW_GOAL_STORE, .ignores_mark = true, .copies = true};
+    struct request request = {
+        {SHMRW_GOAL_STORE, .timeout = SHMRW_FOREVER}, .ignores_mark = true, .copies = true};
     Py_buffer value;
-    if (!parse_arguments(&signature, args, count, keywords, values) ||
-        !parse_timeout(values[1], &request.wish.timeout) ||
-        PyObject_GetBuffer(values[0], &value, PyBUF_SIMPLE) != 0)
+    if (!PyArg_ParseTupleAndKeywords(args, keywords, "y*|O&:store", KEYWORDS("value", "timeout"),
+                                     &value, convert_timeout, &request.wish.timeout))
         return NULL;
     const bool stored = store((struct named *)self, &request, &value);
     PyBuffer_Release(&value);
@@ -111,37 +101,25 @@ static PyObject *finish_upgrade(PyObject *self, struct place *place)
     return block ? hold_renew_view(block) : raise_error(NULL, EPERM, ((struct named *)self)->name);
 }
 
-/* Runs the request now, or returns it to be awaited. */
-static PyObject *run(PyObject *self, struct request *request, PyObject *timeout, bool awaited,
-                     request_finisher *finish)
-{
-    if (!parse_timeout(timeout, &request->wish.timeout))
-        return NULL;
-    if (awaited)
-        return awaitable_new(self, (struct named *)self, request, finish);
-    struct place *place = place_acquire((struct named *)self, request);
-    return place ? finish(self, place) : NULL;
-}
-
 static PyObject *lock_wait_change(PyObject *self, PyObject *args)
 {
+    struct request request = {.wish.goal = SHMRW_GOAL_CHANGE};
     unsigned long long version = 0;
-    PyObject *timeout = NULL;
     int awaited = 0;
-    if (!PyArg_ParseTuple(args, "KOp", &version, &timeout, &awaited))
+    if (!PyArg_ParseTuple(args, "KO&p", &version, convert_timeout, &request.wish.timeout, &awaited))
         return NULL;
-    struct request request = {.wish = {.goal = SHMRW_GOAL_CHANGE, .version = version}};
-    return run(self, &request, timeout, awaited, finish_change);
+    request.wish.version = version;
+    return run_request(self, (struct named *)self, &request, awaited, finish_change);
 }
 
 static PyObject *lock_upgrade(PyObject *self, PyObject *args)
 {
     struct request request = {.wish.goal = SHMRW_GOAL_UPGRADE};
-    PyObject *timeout = NULL;
     int awaited = 0;
-    if (!PyArg_ParseTuple(args, "IOp", &request.stripe, &timeout, &awaited))
+    if (!PyArg_ParseTuple(args, "IO&p", &request.stripe, convert_timeout, &request.wish.timeout,
+                          &awaited))
         return NULL;
-    return run(self, &request, timeout, awaited, finish_upgrade);
+    return run_request(self, (struct named *)self, &request, awaited, finish_upgrade);
 }
 
 /* The readers that this lets in must find a repair finished. */

@@ -1,9 +1,20 @@
-/* The base type of the lock and the semaphore: opening, sharing and closing. */
+/* The base type of the lock and the semaphore: opening, sharing, closing, and timeouts. */
 #include "place.h"
 #include "view.h"
 
 /* The flags that make one handle on a lock behave otherwise than another. */
 #define KEPT_FLAGS (SHMRW_NOYIELD | SHMRW_NOMARK)
+
+int convert_timeout(PyObject *seconds, void *timeout)
+{
+    const double nanoseconds = seconds == Py_None ? Py_HUGE_VAL : PyFloat_AsDouble(seconds) * 1e9;
+    if (nanoseconds >= 0) /* and not NaN */
+        *(int64_t *)timeout =
+            nanoseconds < (double)SHMRW_FOREVER ? (int64_t)nanoseconds : SHMRW_FOREVER;
+    else if (!PyErr_Occurred())
+        PyErr_Format(PyExc_ValueError, "timeout must be None or at least 0, not %R", seconds);
+    return nanoseconds >= 0;
+}
 
 static void attach(struct named *self, struct opening *opening)
 {

@@ -48,6 +48,7 @@ struct places *opening_places(struct opening *opening)
     if (opening->forks != fork_count) {
         opening->forks = fork_count;
         free(opening->places.lines);
+        free(opening->places.spare);
         opening->places = (struct places){0};
     }
     return &opening->places;
@@ -70,6 +71,7 @@ static void opening_dealloc(PyObject *object)
     list_remove(&self->link);
     shmrw_close(self->handle);
     free(self->places.lines);
+    free(self->places.spare);
     free_instance(object);
 }
 

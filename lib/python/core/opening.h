@@ -10,6 +10,7 @@
 struct places {
     struct list holders;
     struct list waiters;
+    struct place *spare; /* to be used again, which saves a tenth of an uncontended block */
 
     /* For admission.c. */
     struct line *lines;       /* of the lock and then of each stripe; NULL until needed */

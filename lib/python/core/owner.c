@@ -1,24 +1,43 @@
 #include "owner.h"
 
-/* The limited API has no call for the current context, but the token of a variable refers to it. */
+/*
+ * The limited API has no call for the current context. But a context that has been entered refers
+ * first to the one that it was entered from. So this runs inside the core's `probe`, and looks.
+ */
+static PyObject *outer_context(PyObject *probe, PyObject *Py_UNUSED(nothing))
+{
+    return Py_NewRef(first_referent(probe));
+}
+
+/* A borrowed reference, or NULL. A thread has no context until something asks for it. */
 static PyObject *current_context(const struct core *core)
 {
-    PyObject *token = PyObject_CallFunctionObjArgs(core->set_variable, Py_None, NULL);
-    PyObject *context = token ? first_referent(token) : NULL;
-    Py_XDECREF(token);
-    return context;
+    for (;;) {
+        PyObject *context = PyObject_CallFunctionObjArgs(core->run_in_probe, core->look_out, NULL);
+        Py_XDECREF(context);
+        if (!context || Py_TYPE(context) == core->context_type)
+            return context;
+        PyObject *copy = PyObject_CallNoArgs(core->copy_context);
+        if (!copy)
+            return NULL;
+        Py_DECREF(copy);
+    }
 }
 
 bool owner_init(struct core *core)
 {
+    static PyMethodDef look_out = {"outer_context", outer_context, METH_NOARGS, NULL};
     core->modules = Py_NewRef(PyImport_GetModuleDict());
     core->asyncio_name = PyUnicode_InternFromString("asyncio");
     PyObject *module = core->asyncio_name ? PyImport_ImportModule("contextvars") : NULL;
-    PyObject *variable = module ? PyObject_CallMethod(module, "ContextVar", "s", "shmrw") : NULL;
-    core->set_variable = variable ? PyObject_GetAttrString(variable, "set") : NULL;
+    core->copy_context = module ? PyObject_GetAttrString(module, "copy_context") : NULL;
+    PyObject *probe = core->copy_context ? PyObject_CallMethod(module, "Context", NULL) : NULL;
+    core->context_type = probe ? Py_TYPE(probe) : NULL;
+    core->look_out = probe ? PyCFunction_NewEx(&look_out, probe, NULL) : NULL;
+    core->run_in_probe = core->look_out ? PyObject_GetAttrString(probe, "run") : NULL;
     Py_XDECREF(module);
-    Py_XDECREF(variable);
-    return core->set_variable != NULL;
+    Py_XDECREF(probe);
+    return core->run_in_probe != NULL;
 }
 
 uint64_t owner_thread(void)
@@ -75,7 +94,6 @@ bool owner_identify(struct core *core, struct owner *owner)
     return job != NULL;
 }
 
-/* A context that has been entered refers first to the one that it was entered from, if any. */
 bool owner_encloses(const struct owner *other, const struct owner *caller)
 {
     PyObject *sought = PyObject_CallNoArgs(other->job); /* this cannot fail, and runs no code */

@@ -117,24 +117,32 @@ static int refusal_to_nest(const struct request *request, const struct place *ho
     return hold->holds == 1 && hold->block ? 0 : EDEADLK;
 }
 
+static struct place *allocate_place(struct opening *opening)
+{
+    struct place *place = calloc(1, sizeof *place + shmrw_call_size);
+    if (!place)
+        return NULL;
+    *place = (struct place){opening, .forks = fork_count, (struct shmrw_call *)(void *)(place + 1),
+                            .waiting = PTHREAD_MUTEX_INITIALIZER};
+    sem_init(&place->moved, 0, 0);
+    return place;
+}
+
 static struct place *new_place(struct opening *opening, const struct request *request,
                                const struct owner *caller)
 {
-    struct place *place = malloc(sizeof *place);
-    struct shmrw_call *call = place ? shmrw_call_new() : NULL;
-    if (!call) {
-        free(place);
+    struct places *places = &opening->places;
+    struct place *place = places->spare ? places->spare : allocate_place(opening);
+    if (!place)
         return NULL;
-    }
-    *place = (struct place){.opening = (struct opening *)Py_NewRef(&opening->head),
-                            .request = *request,
-                            .owner = *caller,
-                            .forks = fork_count,
-                            .call = call,
-                            .waiting = PTHREAD_MUTEX_INITIALIZER};
+    places->spare = NULL;
+    place->request = *request;
+    place->owner = *caller;
+    place->holds = 0;
+    place->needed_at = 0;
+    Py_INCREF(&opening->head);
     Py_INCREF(caller->job);
-    sem_init(&place->moved, 0, 0);
-    list_append(&opening->places.waiters, &place->member, place);
+    list_append(&places->waiters, &place->member, place);
     return place;
 }
 
@@ -327,7 +335,9 @@ void place_release(struct place *place, bool may_pause)
         opening_trim(opening);
     }
     Py_DECREF(place->owner.job); /* a weak reference without a callback: no code runs */
-    free(place->call);
-    free(place);
+    if (opening->places.spare || place_inherited(place))
+        free(place);
+    else
+        opening->places.spare = place;
     Py_DECREF(&opening->head);
 }

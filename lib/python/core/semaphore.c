@@ -1,5 +1,4 @@
 /* The part of shmrw.Semaphore that is written in C. */
-#include "arguments.h"
 #include "awaitable.h"
 
 /*
@@ -24,40 +23,27 @@ static void semaphore_dealloc(PyObject *object)
     named_dealloc(object);
 }
 
-static bool parse_request(const char *function, PyObject *const *args, Py_ssize_t count,
-                          PyObject *keywords, struct request *request)
-{
-    /* By keyword only, or threading's acquire(True) would be taken for one second. */
-    const struct signature signature = {function, 0, 0, {"timeout"}};
-    PyObject *values[PARAMETERS_MAX];
-    *request = endless;
-    return parse_arguments(&signature, args, count, keywords, values) &&
-           parse_timeout(values[0], &request->wish.timeout);
-}
-
 static PyObject *finish_acquire(PyObject *Py_UNUSED(self), struct place *place)
 {
     place_release(place, false);
     return Py_NewRef(Py_True);
 }
 
-static PyObject *semaphore_acquire(PyObject *self, PyObject *const *args, Py_ssize_t count,
-                                   PyObject *keywords)
+/* The timeout is by keyword only, or threading's acquire(True) would be taken for one second. */
+static PyObject *semaphore_acquire(PyObject *self, PyObject *args, PyObject *keywords)
 {
-    struct request request;
-    if (!parse_request("acquire", args, count, keywords, &request))
+    struct request request = endless;
+    if (!parse_timeout(args, keywords, "|$O&:acquire", &request))
         return NULL;
-    struct place *place = place_acquire((struct named *)self, &request);
-    return place ? finish_acquire(self, place) : NULL;
+    return run_request(self, (struct named *)self, &request, false, finish_acquire);
 }
 
-static PyObject *semaphore_acquire_async(PyObject *self, PyObject *const *args, Py_ssize_t count,
-                                         PyObject *keywords)
+static PyObject *semaphore_acquire_async(PyObject *self, PyObject *args, PyObject *keywords)
 {
-    struct request request;
-    if (!parse_request("acquire_async", args, count, keywords, &request))
+    struct request request = endless;
+    if (!parse_timeout(args, keywords, "|$O&:acquire_async", &request))
         return NULL;
-    return awaitable_new(self, (struct named *)self, &request, finish_acquire);
+    return run_request(self, (struct named *)self, &request, true, finish_acquire);
 }
 
 static bool post(const struct named *self, struct opening *opening, shmrw_pause *pause)
@@ -119,8 +105,7 @@ static bool end_block(struct semaphore *self, shmrw_pause *pause)
 
 static PyObject *semaphore_enter(PyObject *self, PyObject *Py_UNUSED(nothing))
 {
-    struct place *place = place_acquire((struct named *)self, &endless);
-    return place ? begin_block(self, place) : NULL;
+    return run_request(self, (struct named *)self, &endless, false, begin_block);
 }
 
 static PyObject *semaphore_exit(PyObject *self, PyObject *const *Py_UNUSED(args),
@@ -131,7 +116,7 @@ static PyObject *semaphore_exit(PyObject *self, PyObject *const *Py_UNUSED(args)
 
 static PyObject *semaphore_aenter(PyObject *self, PyObject *Py_UNUSED(nothing))
 {
-    return awaitable_new(self, (struct named *)self, &endless, begin_block);
+    return run_request(self, (struct named *)self, &endless, true, begin_block);
 }
 
 /* This posts in the call itself, since a KeyboardInterrupt may keep the result from its await. */
