@@ -6,7 +6,7 @@ import os
 import signal
 
 import shmrw
-from support import LockCase, exit_status, in_loop, main
+from support import LockCase, Thread, exit_status, in_loop, main
 
 
 class Marks(LockCase):
@@ -63,6 +63,27 @@ class Marks(LockCase):
         async with self.lock.repair():
             pass
         self.assertFalse(self.marked())
+
+    def test_of_several_who_repair_only_the_first_finds_the_mark(self):
+        def repair():
+            with self.lock.repair():
+                return self.lock.marked
+
+        self.kill_a_writer()
+        self.assertTrue(self.lock.marked)
+        self.assertCountEqual(
+            [thread.result() for thread in [Thread(repair) for _ in range(4)]],
+            [True, False, False, False],
+        )
+
+    def test_without_marks_neither_a_death_nor_an_interrupt_leaves_one(self):
+        lock = self.open(mark=False)
+        self.holding_process("shmrw.RWLock(lock.name, mark=False).write()").kill()
+        with self.assertRaises(KeyboardInterrupt), lock.write():
+            raise KeyboardInterrupt
+        self.assertEqual(lock.load(), b"12345678")
+        self.kill_a_writer()
+        self.assertRaises(shmrw.OwnerDied, lock.load)
 
 
 if __name__ == "__main__":

@@ -1,23 +1,14 @@
-"""Opening, closing and removing; bad arguments; status; pickling."""
+"""Opening, closing and removing; bad arguments; status."""
 
+import contextlib
 import errno
 import grp
-import multiprocessing
 import os
 import pickle
 import subprocess
 
 import shmrw
 from support import SYSV, Case, main
-
-
-def add_one(lock):
-    with lock.write() as view:
-        view[0] += 1
-
-
-class Labelled(shmrw.RWLock):
-    label = None
 
 
 class Opening(Case):
@@ -122,24 +113,43 @@ class Opening(Case):
             expected = os.getpid(), command.read().strip(), True, True, 0, False, False, False
         self.assertEqual(holder, expected)
 
-    def test_a_pickled_lock_works_in_a_new_interpreter(self):
-        lock = self.open(size=1)
-        worker = multiprocessing.get_context("spawn").Process(target=add_one, args=[lock])
-        worker.start()
-        worker.join()
-        self.assertEqual(lock.load(), b"\1")
+    def test_status_adds_up_the_waits(self):
+        lock = self.open()
+        self.tool("writer")
+        self.assertRaises(TimeoutError, lock.load, 0.02)
+        self.assertRaises(TimeoutError, lock.load, 0)
+        status = shmrw.status(self.name)
+        self.assertEqual((status.waits, status.timeouts, status.stripes), (1, 1, 0))
+        self.assertGreaterEqual(status.longest_wait, 0.02)
+        self.assertEqual(status.waited, status.longest_wait)
+        self.assertIsNone(status.queue[0].stripe)
+        self.assertRegex(repr(status), r"^Status\(queue=.*stripe=None.* waits=1, .*\)$")
 
-    def test_unpickling_keeps_the_class_and_never_creates(self):
-        lock = Labelled(self.name, sysv=SYSV, exclusive=True)
-        lock.label = "mine"
-        pickled = pickle.dumps(lock)
-        copy = pickle.loads(pickled)
-        self.assertEqual((type(copy), copy.label), (Labelled, "mine"))
-        shmrw.unlink(self.name, force=True)
-        with self.assertErrno(errno.EIDRM):
-            pickle.loads(pickled).load()
-        del lock, copy
-        self.assertRaises(FileNotFoundError, pickle.loads(pickled).load)
+    def test_prune_removes_only_what_matches_and_is_not_needed(self):
+        def make(suffix, **options):
+            self.addCleanup(remove, self.name + suffix)
+            return shmrw.RWLock(self.name + suffix, sysv=SYSV, **options)
+
+        def remove(name):
+            with contextlib.suppress(FileNotFoundError):
+                shmrw.unlink(name, force=True)
+
+        for suffix in "-b", "-a\udcff", "+other":
+            make(suffix)
+        make("-value", size=1)
+        with self.assertRaises(SystemExit), make("-marked").write():
+            raise SystemExit
+        in_use = make("-open")
+        self.addCleanup(remove, self.name + "-semaphore")
+        shmrw.Semaphore(self.name + "-semaphore", sysv=SYSV)
+        self.assertEqual(shmrw.prune(self.name + "-*"), [self.name + "-a\udcff", self.name + "-b"])
+        self.assertRaises(FileNotFoundError, shmrw.status, self.name + "-b")
+        in_use.close()
+        self.assertEqual(
+            shmrw.prune(os.fsencode(f"/{self.name}[+-]*")), [self.name + "+other", in_use.name]
+        )
+        for pattern in "", "/dev/shm/*":
+            self.assertRaises(ValueError, shmrw.prune, pattern)
 
 
 if __name__ == "__main__":

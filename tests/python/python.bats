@@ -14,7 +14,7 @@ cases() {
     python -X dev "$BATS_TEST_DIRNAME/$1.py" -v
 }
 
-@test "python: opening, options, errors, status and pickling" {
+@test "python: opening, options, errors, status and pruning" {
     cases opening
 }
 
@@ -56,4 +56,38 @@ cases() {
 
 @test "python: the semaphore" {
     cases semaphores
+}
+
+# bats test_tags=once
+@test "python: more threads and tasks than slots all get their turn" {
+    cases crowds
+}
+
+# bats test_tags=once:sysv
+@test "python: unpickled copies share their slots, and fail only when they are used" {
+    cases copies
+}
+
+# bats test_tags=once
+@test "python: unrelated work on one thread never shares a hold" {
+    cases owners
+}
+
+# bats test_tags=once:sysv
+@test "python: nor does it under FastAPI, gevent or trio" {
+    python -c 'import fastapi, gevent, httpx, trio' || lacking "FastAPI, gevent, httpx and trio"
+    cases frameworks
+}
+
+@test "python: stripes" {
+    cases stripes
+}
+
+@test "python: upgrade and downgrade" {
+    cases upgrades
+}
+
+# bats test_tags=once
+@test "python: anonymous locks and semaphores" {
+    cases anonymous
 }

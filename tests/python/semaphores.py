@@ -4,10 +4,11 @@ import asyncio
 import errno
 import os
 import pickle
+import resource
 import signal
 
 import shmrw
-from support import SYSV, Case, Thread, exit_status, exiting, in_loop, main, wait_until
+from support import SYSV, Case, Thread, exit_status, exiting, in_loop, main, start, wait_until
 
 
 class Semaphores(Case):
@@ -65,6 +66,42 @@ class Semaphores(Case):
             with exiting(), semaphore:
                 pass
         self.assertEqual((exit_status(pid), semaphore.value), (0, 1))
+
+    def test_an_inherited_block_does_not_return_the_unit_of_the_childs_own(self):
+        def inherited():
+            with semaphore:
+                yield
+
+        semaphore = self.semaphore(2)
+        block = inherited()
+        next(block)
+        pid = os.fork()
+        if pid == 0:
+            with exiting(), semaphore:
+                block.close()
+                self.assertEqual(semaphore.value, 0)
+        self.assertEqual((exit_status(pid), semaphore.value), (0, 1))
+        block.close()
+        self.assertEqual(semaphore.value, 2)
+
+    @in_loop
+    async def test_a_try_does_not_sleep_for_a_task_that_it_keeps_from_running(self):
+        """The library's pauses for a waiter that is slow to take its unit would be sleeps."""
+        semaphore = self.semaphore(0)
+        task = await start(semaphore.acquire_async())
+        semaphore.release()
+        before = resource.getrusage(resource.RUSAGE_THREAD).ru_nvcsw
+        self.assertRaises(TimeoutError, semaphore.acquire, timeout=0)
+        self.assertLess(resource.getrusage(resource.RUSAGE_THREAD).ru_nvcsw - before, 50)
+        await task
+
+    @in_loop
+    async def test_an_awaited_try_gets_the_unit_that_those_ahead_leave(self):
+        semaphore = self.semaphore(0)
+        task = await start(semaphore.acquire_async())
+        semaphore.release()
+        semaphore.release()
+        self.assertEqual((await semaphore.acquire_async(timeout=0), await task), (True, True))
 
     def test_ctrl_c_ends_a_wait(self):
         semaphore = self.semaphore(0)

@@ -36,6 +36,19 @@ async def until(condition):
         await asyncio.sleep(0.002)
 
 
+async def enter(hold, entered=None, number=None):
+    async with hold:
+        if entered is not None:
+            entered.append(number)
+
+
+async def start(coroutine):
+    """Returns a task that has run up to its first wait."""
+    task = asyncio.create_task(coroutine)
+    await asyncio.sleep(0)
+    return task
+
+
 class Thread(threading.Thread):
     """Starts at once. result() returns or raises what the function did."""
 
@@ -125,6 +138,17 @@ class Case(unittest.TestCase):
         subprocess.run(
             ["shmrw-writer", self.name, "sh", "-c", "kill -KILL $$"], stderr=subprocess.DEVNULL
         )
+
+    def holding_process(self, hold):
+        """Starts another interpreter, and waits until it is inside `with HOLD`."""
+        text = f"import shmrw\nlock = shmrw.RWLock({self.name!r})\nwith {hold}: input('in')"
+        process = subprocess.Popen(
+            [sys.executable, "-c", text], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
+        self.enterContext(process)
+        self.addCleanup(process.kill)
+        self.assertEqual(process.stdout.read(2), b"in")
+        return process
 
     def handle(self, number, handler):
         self.addCleanup(signal.signal, number, signal.signal(number, handler))

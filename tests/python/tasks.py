@@ -6,20 +6,7 @@ import gc
 import os
 import random
 
-from support import LockCase, in_loop, main, until, wait_until
-
-
-async def enter(hold, entered=None, number=None):
-    async with hold:
-        if entered is not None:
-            entered.append(number)
-
-
-async def start(coroutine):
-    """Returns a task that has run up to its first wait."""
-    task = asyncio.create_task(coroutine)
-    await asyncio.sleep(0)
-    return task
+from support import LockCase, enter, in_loop, main, start, until, wait_until
 
 
 class Tasks(LockCase):

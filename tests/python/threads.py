@@ -135,6 +135,27 @@ class Threads(LockCase):
         self.assertEqual((done.stdout, done.stderr), (str(errno.EDEADLK), ""))
         self.assertEqual(self.lock.load(), b"saved")
 
+    def test_a_finalizer_does_not_wait_for_a_thread_that_uses_another_object(self):
+        done = self.script("""
+            import os, threading, time
+
+            class Saver:
+                def __del__(self):
+                    self.hold.__exit__(None, None, None)
+                    self.lock.store(b"saved")
+
+            saver = shmrw.saver = Saver()
+            saver.lock, saver.hold = lock, lock.read()
+            saver.hold.__enter__()
+            threading.Thread(
+                target=shmrw.RWLock(lock.name).store, args=[b"never"], daemon=True
+            ).start()
+            while len(shmrw.status(lock.name).queue) < 2:
+                time.sleep(0.002)
+            del saver, Saver
+        """)
+        self.assertEqual((done.stderr, self.lock.load()), ("", b"saved"))
+
     def test_a_task_cannot_wait_while_the_interpreter_is_torn_down(self):
         self.tool("writer")
         done = self.script("""
