@@ -28,7 +28,7 @@ bool shmrw_slots_are_scarce(shmrw_t *lock);
 /* Whether the lock or stripe has a dead writer's mark. Only a holder can rely on the answer. */
 bool shmrw_is_marked(shmrw_t *lock);
 
-/* Gives back the handle's idle slots, all but `keep`. */
+/* Gives back the handle's idle slots, all but `keep`. Call it with the GIL. */
 void shmrw_trim_slots(shmrw_t *lock, unsigned keep);
 
 enum shmrw_goal {

@@ -116,9 +116,7 @@ static FAST_PATH bool take_by_arriving(struct member *member, enum arrival arriv
     const uint64_t word = queue_arrive_if_idle(&member->participant, arrival);
     if (RARELY(!word))
         return false;
-    /*
-     * Since it was seen to be ready, another thread may have come and gone, and still be leaving.
-     */
+    /* Another thread may have come and gone since it was ready, and still be leaving. */
     while (RARELY(member_state(member) != MEMBER_READY))
         pause_for_other_thread();
     set_state(member, MEMBER_TAKEN, 0);
@@ -267,7 +265,8 @@ void pool_trim(struct pool *pool, unsigned keep)
     for (struct member *member = &pool->first; member; member = member->next) {
         if (keep > 0) {
             keep -= is_idle(member);
-        } else if (try_change(member, MEMBER_IDLE, MEMBER_SHEDDING)) {
+        } else if (try_change(member, MEMBER_IDLE, MEMBER_SHEDDING) ||
+                   try_change(member, MEMBER_READY, MEMBER_SHEDDING)) {
             const int cancel = cancel_disable();
             give_up_slot(&member->participant);
             cancel_restore(cancel);

@@ -61,7 +61,10 @@ INTERNAL void pool_give_back(struct member *member);
 /* Whether it has been taken in this process, and is not yet being given back. */
 INTERNAL bool pool_member_is_taken(const struct member *member);
 
-/* Gives back the slots of the idle members, all but `keep` of them. */
+/*
+ * Gives back the slots of the idle members, all but `keep` of them. With 0 that includes the first
+ * member's, so no other thread may be taking a member meanwhile.
+ */
 INTERNAL void pool_trim(struct pool *pool, unsigned keep);
 
 /*
