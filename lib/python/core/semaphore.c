@@ -8,6 +8,7 @@
 struct semaphore {
     struct named named;
     struct list blocks;
+    bool taken_in_task; /* true of the last unit: a back-off would then stall an event loop */
 };
 
 static const struct request endless = {.wish = {.goal = SHMRW_GOAL_UNIT, .timeout = SHMRW_FOREVER}};
@@ -23,8 +24,9 @@ static void semaphore_dealloc(PyObject *object)
     named_dealloc(object);
 }
 
-static PyObject *finish_acquire(PyObject *Py_UNUSED(self), struct place *place)
+static PyObject *finish_acquire(PyObject *self, struct place *place)
 {
+    ((struct semaphore *)self)->taken_in_task = place->owner.is_task;
     place_release(place, false);
     return Py_NewRef(Py_True);
 }
@@ -46,9 +48,10 @@ static PyObject *semaphore_acquire_async(PyObject *self, PyObject *args, PyObjec
     return run_request(self, (struct named *)self, &request, true, finish_acquire);
 }
 
-static bool post(const struct named *self, struct opening *opening, shmrw_pause *pause)
+static bool post(const struct named *self, struct opening *opening, bool in_task)
 {
     Py_INCREF(&opening->head); /* another thread may close the object during the pause */
+    shmrw_pause *pause = in_task ? NULL : pause_without_gil;
     const int error = shmrw_post_unit((shmrw_sem_t *)opening->handle, pause);
     Py_DECREF(&opening->head);
     if (error)
@@ -60,7 +63,8 @@ static PyObject *semaphore_release(PyObject *object, PyObject *Py_UNUSED(nothing
 {
     struct named *self = (struct named *)object;
     struct opening *opening = opening_of(self);
-    return opening && post(self, opening, NULL) ? Py_NewRef(Py_None) : NULL;
+    const bool in_task = ((struct semaphore *)object)->taken_in_task;
+    return opening && post(self, opening, in_task) ? Py_NewRef(Py_None) : NULL;
 }
 
 static PyObject *begin_block(PyObject *self, struct place *place)
@@ -88,7 +92,7 @@ static struct place *ending_block(const struct semaphore *self)
     return likeliest || !self->blocks.last ? likeliest : self->blocks.last->item;
 }
 
-static bool end_block(struct semaphore *self, shmrw_pause *pause)
+static bool end_block(struct semaphore *self)
 {
     struct place *place = ending_block(self);
     if (!place) {
@@ -98,7 +102,8 @@ static bool end_block(struct semaphore *self, shmrw_pause *pause)
     list_remove(&place->turn);
     if (!place_inherited(place))
         list_remove(&place->member); /* it holds no unit during the pause */
-    const bool ended = place_inherited(place) || post(&self->named, place->opening, pause);
+    const bool ended =
+        place_inherited(place) || post(&self->named, place->opening, place->owner.is_task);
     place_release(place, false);
     return ended;
 }
@@ -111,7 +116,7 @@ static PyObject *semaphore_enter(PyObject *self, PyObject *Py_UNUSED(nothing))
 static PyObject *semaphore_exit(PyObject *self, PyObject *const *Py_UNUSED(args),
                                 Py_ssize_t Py_UNUSED(count))
 {
-    return end_block((struct semaphore *)self, pause_without_gil) ? Py_NewRef(Py_None) : NULL;
+    return end_block((struct semaphore *)self) ? Py_NewRef(Py_None) : NULL;
 }
 
 static PyObject *semaphore_aenter(PyObject *self, PyObject *Py_UNUSED(nothing))
@@ -123,8 +128,8 @@ static PyObject *semaphore_aenter(PyObject *self, PyObject *Py_UNUSED(nothing))
 static PyObject *semaphore_aexit(PyObject *self, PyObject *const *Py_UNUSED(args),
                                  Py_ssize_t Py_UNUSED(count))
 {
-    return end_block((struct semaphore *)self, NULL) ? Py_NewRef(((struct named *)self)->core->done)
-                                                     : NULL;
+    return end_block((struct semaphore *)self) ? Py_NewRef(((struct named *)self)->core->done)
+                                               : NULL;
 }
 
 static PyObject *semaphore_value(PyObject *object, void *Py_UNUSED(closure))
@@ -146,7 +151,7 @@ static PyMethodDef methods[] = {
      "The same as acquire(), to be awaited. A cancelled task takes no unit."},
     {"release", semaphore_release, METH_NOARGS,
      "release($self, /)\n--\n\n"
-     "Add a unit, whether or not the caller has taken one. This never waits."},
+     "Add a unit, whether or not the caller has taken one."},
     {"__enter__", semaphore_enter, METH_NOARGS, "Take a unit."},
     {"__exit__", AS_METHOD(semaphore_exit), METH_FASTCALL, "Return the unit."},
     {"__aenter__", semaphore_aenter, METH_NOARGS, "Take a unit, while the loop runs on."},
