@@ -15,6 +15,7 @@
 static const struct contender python_shmrw = {.name = "shmrw"};
 static const struct contender python_multiprocessing = {.name = "mp.Lock"};
 static const struct contender python_fasteners = {.name = "fasteners"};
+static const struct contender python_asyncio = {.name = "asyncio"};
 
 /* tests/python/rules.mk puts this beside the benchmark, if it finds an interpreter. */
 static bool find_interpreter(char path[PATH_MAX])
@@ -56,11 +57,13 @@ static double run_python(const char *row, const struct contender *contender,
         return NAN;
     char duration[24];
     (void)snprintf(duration, sizeof duration, "%lld", (long long)load->duration);
+    char tasks[16];
+    (void)snprintf(tasks, sizeof tasks, "%u", load->processes);
     struct run run;
     run_begin(&run, contender == &python_fasteners ? &contender_flock : &contender_shmrw);
     const char *lock = contender == &python_fasteners ? contender_file() : contender_lock_name();
-    const char *const command[] = {python,          "-m", "python_rows", row,
-                                   contender->name, lock, duration,      NULL};
+    const char *const command[] = {python, "-m",     "python_rows", row, contender->name,
+                                   lock,   duration, tasks,         NULL};
     const double figure = read_figure((char *const *)command);
     run_end(&run);
     return figure;
@@ -76,10 +79,26 @@ static double measure_python_writer(const struct contender *contender, const str
     return run_python("writer", contender, load);
 }
 
+static double measure_tasks(const struct contender *contender, const struct load *load)
+{
+    return run_python("tasks", contender, load);
+}
+
+static double measure_threads(const struct contender *contender, const struct load *load)
+{
+    return run_python("threads", contender, load);
+}
+
 // clang-format off
 TABLE(90, "Python",
     {"an uncontended read block", "us", measure_python_read,
      {&python_multiprocessing, &python_shmrw, &python_fasteners}, {.duration = 200}},
     {"writer's longest wait under four 1 ms readers", "ms", measure_python_writer,
-     {&python_fasteners, &python_shmrw}, {.duration = 1000}})
+     {&python_fasteners, &python_shmrw}, {.duration = 1000}},
+    {"1,000 tasks, 8 at a time", "us a task", measure_tasks,
+     {&python_asyncio, &python_shmrw}, {.processes = 1000}},
+    {"10,000 tasks, 8 at a time", "us a task", measure_tasks,
+     {&python_asyncio, &python_shmrw}, {.processes = 10000}},
+    {"the most threads under 10,000 tasks", "threads", measure_threads,
+     {&python_asyncio, &python_shmrw}, {.processes = 10000}})
 // clang-format on

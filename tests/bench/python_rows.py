@@ -1,8 +1,9 @@
 """Makes one run of one row of python.c, and prints its figure.
 
-usage: python -m python_rows ROW CONTENDER LOCK NANOSECONDS
+usage: python -m python_rows ROW CONTENDER LOCK NANOSECONDS TASKS
 """
 
+import asyncio
 import multiprocessing
 import os
 import sys
@@ -19,6 +20,7 @@ BATCH = 200
 READERS = 4
 READ_TIME = 0.001
 WRITER_PAUSE = 0.005
+LIMIT = 8
 
 
 def read_block(contender, name, duration):
@@ -91,8 +93,34 @@ def writer_wait(contender, name, duration):
     return longest * 1e3
 
 
-def main(row, contender, name, nanoseconds):
-    measure = {"read": read_block, "writer": writer_wait}[row]
+def run_tasks(contender, name, count):
+    """Returns microseconds for each task, and the most threads that the process had."""
+    async def task(number):
+        nonlocal threads
+        async with block():
+            if number % 100 == 0:
+                threads = max(threads, len(os.listdir("/proc/self/task")))
+            await asyncio.sleep(0)
+
+    async def run_all():
+        began = time.perf_counter()
+        await asyncio.gather(*map(task, range(count)))
+        return (time.perf_counter() - began) / count * 1e6
+
+    def block():
+        return lock.read(limit=LIMIT) if contender == "shmrw" else semaphore
+
+    lock, semaphore, threads = shmrw.RWLock(name), asyncio.Semaphore(LIMIT), 0
+    return asyncio.run(run_all()), threads
+
+
+def main(row, contender, name, nanoseconds, tasks):
+    measure = {
+        "read": read_block,
+        "writer": writer_wait,
+        "tasks": lambda *_: run_tasks(contender, name, int(tasks))[0],
+        "threads": lambda *_: run_tasks(contender, name, int(tasks))[1],
+    }[row]
     if contender == "fasteners" and not hasattr(fasteners, "InterProcessReaderWriterLock"):
         print("nan")
     else:

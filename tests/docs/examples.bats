@@ -126,6 +126,77 @@ has_workers() {
     [[ $(python histogram.py file-*) == $'\'a\' 80\n\'b\' 40' ]]
 }
 
+# bats test_tags=once
+@test "examples: of four Python programs that find the mark, one repairs" {
+    need_python
+    python -c 'import struct, sys; sys.stdout.buffer.write(struct.pack("4q", 3, 1, 2, 4))' |
+        shmrw-writer "${LOCK}numbers" -
+    kill_a_writer numbers
+    # Each gets its error only once this repair has failed, so all four see the mark.
+    mkfifo release
+    start shmrw-writer --repair "${LOCK}numbers" sh -c 'read -r line <release; exit 1'
+    await queue_is numbers 1
+    local number programs=()
+    for number in 1 2 3 4; do
+        start python total.py >"printed-$number"
+        programs+=("$!")
+    done
+    await queue_is numbers 5
+    echo >release
+    wait "${programs[@]}"
+    [[ $(sort printed-*) == $'7\n7\n7\n7\nrepairing' ]]
+}
+
+# bats test_tags=once
+@test "examples: Python's cache builds each key once, and keeps nothing else" {
+    need_python
+    python cache.py a a a a a a a a b/c b/c b/c b/c a >printed
+    [[ $(grep building printed | sort) == $'building a\nbuilding b/c' ]]
+    [[ $(tail -n 1 printed) == "A A A A A A A A B/C B/C B/C B/C A" ]]
+    [[ $(cd cache && echo *) == "61 622f63" ]]
+    [[ $(python cache.py b/c) == B/C ]]
+}
+
+# Prints the answers to so many requests at once.
+visit() {
+    python -c 'import socket, sys
+clients = [socket.socket(socket.AF_UNIX) for _ in range(int(sys.argv[1]))]
+for client in clients:
+    client.connect("visits.sock")
+    client.sendall(b"GET / HTTP/1.0\r\n\r\n")
+for client in clients:
+    print(client.makefile().read().splitlines()[-1])' "$1"
+}
+
+all_run_as_nobody() {
+    local worker
+    has_workers "$@" || return
+    for worker in $(workers_of "$1"); do
+        grep -qE "^Uid:\s+$(id -u nobody)\s" "/proc/$worker/status" || return
+    done
+}
+
+# bats test_tags=once
+@test "examples: gunicorn's workers count together as another user, and outlive one of them" {
+    need_root
+    need_python
+    python -c 'import gunicorn' || lacking gunicorn
+    [[ -s visits.py ]]
+    local command server worker
+    read -ra command <<<"$(sed -n 's/^\.Dl gunicorn //p' "$ROOT/man/shmrw-python.3")"
+    start python -m gunicorn --bind unix:visits.sock "${command[@]}" 2>log
+    server=$!
+    await all_run_as_nobody "$server"
+    [[ $(visit 100 | sort -k 2n) == "$(seq -f 'visit %g' 100)" ]]
+
+    read -r worker _ <<<"$(workers_of "$server")"
+    kill -KILL "$worker"
+    await all_run_as_nobody "$server" "$worker"
+    [[ $(visit 100 | sort -k 2n) == "$(seq -f 'visit %g' 101 200)" ]]
+    kill "$server"
+    wait "$server"
+}
+
 greets_with() {
     [[ $(python -c 'import socket
 client = socket.socket(socket.AF_UNIX)
@@ -265,14 +336,16 @@ cron_job() {
 }
 
 # bats test_tags=once
-@test "examples: those of shmrw-writer(1) run a job, count and repair" {
+@test "examples: those of shmrw-writer(1) run a job, count, move and repair" {
     use_installed
+    mkdir queue "done"
+    touch queue/job
     printf '#!/bin/sh\necho "$0"\n' | tee nightly-job >rebuild-site
     chmod +x nightly-job rebuild-site
     kill_a_writer site
     sh -e shmrw-writer.sh >printed
     [[ $(<printed) == $'./nightly-job\n./rebuild-site' ]]
-    [[ $(shmrw-reader "${LOCK}visits") == 1 ]]
+    [[ $(shmrw-reader "${LOCK}visits") == 1 && -e done/job ]]
     shmrw-reader "${LOCK}site"
 }
 
