@@ -13,6 +13,7 @@ setup() {
 # outcomes TOOL: runs each line of the file `table` in bash, with the tool as `flock`. Prints its
 # status and output, whether it complained, and the files that it left.
 outcomes() (
+    tool=$1
     mkdir -p "$1/bin" "$1/work/dir"
     ln -s "$(command -v "$1")" "$1/bin/flock"
     PATH=$PWD/$1/bin:$PATH
@@ -25,7 +26,7 @@ outcomes() (
         free() { flock -n "$@" f true && echo free || echo taken; }
         held() { awk '/^lock:/ { print $3, $5, $8, $9 }' /proc/self/fdinfo/8 | sort; }
         ranges() { flock "$@" awk '/^lock:/ { print $3, $5, $8, $9 }' /proc/self/fdinfo/3; echo $?; }
-        blocked() { await grep -qE -- "-> FLOCK .* $1 " /proc/locks; }
+        blocked() { await waits "$1" || echo "$tool does not wait"; }
     }
     set +eET
     trap - DEBUG ERR

@@ -5,10 +5,11 @@
 # Whether each process sleeps for a lock: that of the file, or that of the waiter ahead of it.
 waits() {
     local pid locks
-    locks=$(grep -e '->' /proc/locks) || return
+    locks=$(grep -e '->' /proc/locks) || true
     for pid; do
-        # /proc/locks has no pid for a request of --fcntl.
-        [[ $locks == *[DE]\ $pid\ * || $(<"/proc/$pid/wchan") == *@(setlk|fcntl)* ]] || return
+        # /proc/locks has no pid for a request of --fcntl. In a container it leaves out those who
+        # wait for a lock whose taker has exited.
+        [[ $locks == *[DE]\ $pid\ * || $(<"/proc/$pid/wchan") == *@(setlk|fcntl|lock_inode)* ]] || return
     done
 }
 
