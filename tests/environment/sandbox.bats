@@ -36,6 +36,7 @@ need_overlay() {
     POSE_AS_TMPFS=1 on overlay sandbox excludes_and_recovers
     on overlay sandbox descriptors_closed_between_holds
     on overlay sandbox closed_descriptors_reused_by_the_library
+    on overlay sandbox pool_member_loses_its_slot
     on overlay fork-exec exec_ends_a_participant
     on overlay host-process spawned_children
     on overlay host-process fork_without_handlers

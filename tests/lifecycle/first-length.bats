@@ -5,7 +5,7 @@ load ../support/common
 load ../support/scenarios
 
 @test "SHMRW_CREATE gives its data_size to a value that was never set, and to no other" {
-    scenarios first-length unset_value_gets_the_length stored_value_is_kept \
+    scenarios first-length unset_value_gets_the_length watchers_are_told stored_value_is_kept \
         old_bytes_are_not_exposed
 }
 

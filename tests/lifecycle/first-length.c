@@ -42,6 +42,26 @@ static void unset_value_gets_the_length(void)
     OK(shmrw_close(lock));
 }
 
+static uint64_t version;
+
+static int watch(shmrw_t *lock)
+{
+    return shmrw_wait_change(lock, &version, SHMRW_FOREVER);
+}
+
+static void watchers_are_told(void)
+{
+    shmrw_t *lock = create_without_value();
+    OK(shmrw_wait_change(lock, &version, 0));
+    struct actor *watcher = actor_start(0);
+    actor_begin(watcher, watch);
+    OK(open_with_size(create_flags(), LENGTH));
+    OK(actor_result(watcher));
+    OK(shmrw_wait_change(lock, &version, 0));
+    OK(open_with_size(create_flags(), LENGTH));
+    EXPECT(shmrw_wait_change(lock, &version, 0), ETIMEDOUT);
+}
+
 static void stored_value_is_kept(void)
 {
     shmrw_t *lock = create_without_value();
@@ -76,9 +96,8 @@ static void no_space_changes_nothing(void)
 int main(int argc, char **argv)
 {
     const struct scenario scenarios[] = {
-        SCENARIO(unset_value_gets_the_length),
-        SCENARIO(stored_value_is_kept),
-        SCENARIO(old_bytes_are_not_exposed),
+        SCENARIO(unset_value_gets_the_length), SCENARIO(watchers_are_told),
+        SCENARIO(stored_value_is_kept),        SCENARIO(old_bytes_are_not_exposed),
         SCENARIO(no_space_changes_nothing),
     };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));

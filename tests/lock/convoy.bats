@@ -8,8 +8,8 @@ load ../support/scenarios
     scenarios convoy tight_loop crowd
 }
 
-@test "it does not yield when no writer is queued" {
-    convoy queue_is_clear
+@test "it does not yield when no writer is queued, or while it holds another stripe" {
+    scenarios convoy queue_is_clear holding_another_stripe
 }
 
 @test "in a crowd it also yields at intervals, until that lets nobody else run" {

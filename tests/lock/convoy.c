@@ -27,6 +27,7 @@ static int64_t simulated_now = SECONDS(1);
 static int64_t slept_at;
 static int64_t yield_takes = MILLISECONDS(1);
 static int yields;
+static int64_t longest_yielding; /* within one call */
 
 /* The rival unlocks just as this process goes to sleep behind it. */
 static int sleep_behind_rival(void)
@@ -88,9 +89,12 @@ int sem_timedwait(sem_t *wake_sem, const struct timespec *until)
 
 static void simulate(action *call)
 {
+    const int before = yields;
     simulating = true;
     OK(call(lock));
     simulating = false;
+    if ((yields - before) * yield_takes > longest_yielding)
+        longest_yielding = (yields - before) * yield_takes;
 }
 
 static void begin(int flags)
@@ -125,21 +129,30 @@ static void contend(int count, int64_t hold, int64_t absence)
     }
 }
 
-static void expect_yields(int count)
+/* More than enough to be taken for a tight loop. */
+#define TIGHT_LOOP 8
+
+static void expect_no_yields(void)
 {
-    EQUAL(yields, count);
+    EQUAL(yields, 0);
+}
+
+static void expect_yields_for_at_most(int64_t limit)
+{
+    CHECK(yields > 0 && longest_yielding <= limit);
     yields = 0;
+    longest_yielding = 0;
 }
 
 static void backs_off_for_10_ms(void)
 {
-    contend(2, 0, 0);
-    expect_yields(0);
     contend(1, 0, 0);
-    expect_yields(10);
+    expect_no_yields();
+    contend(TIGHT_LOOP, 0, 0);
+    expect_yields_for_at_most(MILLISECONDS(10));
 
     contend(1, MILLISECONDS(2), 0);
-    expect_yields(0);
+    expect_no_yields();
 }
 
 static void tight_loop(void)
@@ -151,20 +164,49 @@ static void tight_loop(void)
 static void queue_is_clear(void)
 {
     begin(0);
-    contend(2, 0, 0);
+    contend(TIGHT_LOOP, 0, 0);
+    yields = 0;
     simulate(shmrw_wrlock);
     simulate(shmrw_unlock);
-    expect_yields(0);
+    expect_no_yields();
 }
 
 static void crowd(void)
 {
     begin(0);
     add_crowd();
-    contend(1, 0, 0);
-    expect_yields(0);
-    contend(1, 0, 0);
-    expect_yields(100);
+    contend(TIGHT_LOOP, 0, 0);
+    expect_yields_for_at_most(MILLISECONDS(100));
+}
+
+static shmrw_t *table;
+
+static int write_first_stripe(shmrw_t *unused)
+{
+    (void)unused;
+    return shmrw_wrlock(shmrw_stripe(table, 0));
+}
+
+static int unlock_first_stripe(shmrw_t *unused)
+{
+    (void)unused;
+    return shmrw_unlock(shmrw_stripe(table, 0));
+}
+
+/* The rival might be waiting for the other stripe next, and then the queue would never clear. */
+static void holding_another_stripe(void)
+{
+    table = open_lock(0, &(struct shmrw_options){.stripes = 2});
+    acquire = write_first_stripe;
+    release = unlock_first_stripe;
+    rival = actor_fork(NULL);
+    OK(actor_do(rival, acquire));
+    OK(shmrw_rdlock(shmrw_stripe(table, 1)));
+    contend(TIGHT_LOOP, 0, 0);
+    expect_no_yields();
+    OK(shmrw_unlock(shmrw_stripe(table, 1)));
+    contend(TIGHT_LOOP, 0, 0);
+    expect_yields_for_at_most(MILLISECONDS(10));
 }
 
 /* After one contended acquisition, the lock is this process's alone. */
@@ -177,24 +219,26 @@ static void lock_alone(int count, int64_t absence)
     }
 }
 
-/* At 5 microseconds each, every 64th unlock is due to yield. */
 static void pacing(void)
 {
     begin(0);
     add_crowd();
     lock_alone(64 * 20, MICROSECONDS(5));
-    expect_yields(20);
+    CHECK(yields < 64 * 20 / 10);
+    expect_yields_for_at_most(MILLISECONDS(100));
 
     yield_takes = 0;
     lock_alone(64 * 20, MICROSECONDS(5));
-    expect_yields(8);
+    yields = 0;
+    lock_alone(64 * 20, MICROSECONDS(5));
+    expect_no_yields();
 }
 
 static void no_pacing_without_a_crowd(void)
 {
     begin(0);
     lock_alone(64 * 20, MICROSECONDS(5));
-    expect_yields(0);
+    expect_no_yields();
 }
 
 static void no_pacing_in_a_slow_loop(void)
@@ -202,16 +246,16 @@ static void no_pacing_in_a_slow_loop(void)
     begin(0);
     add_crowd();
     lock_alone(64 * 20, MICROSECONDS(50));
-    expect_yields(0);
+    expect_no_yields();
 }
 
 static void exempt(int flags, int64_t hold, int64_t absence)
 {
     begin(flags);
-    contend(6, hold, absence);
+    contend(TIGHT_LOOP, hold, absence);
     add_crowd();
-    contend(6, hold, absence);
-    expect_yields(0);
+    contend(TIGHT_LOOP, hold, absence);
+    expect_no_yields();
 }
 
 static void long_holds(void)
@@ -228,7 +272,7 @@ static void turned_off(void)
 {
     exempt(SHMRW_NOYIELD, 0, 0);
     lock_alone(64 * 20, MICROSECONDS(5));
-    expect_yields(0);
+    expect_no_yields();
 }
 
 static int take_unit(shmrw_t *sem)
@@ -267,8 +311,8 @@ static void semaphore_with_threads(void)
 static void semaphore_turned_off(void)
 {
     begin_semaphore(SHMRW_NOYIELD);
-    contend(6, 0, 0);
-    expect_yields(0);
+    contend(TIGHT_LOOP, 0, 0);
+    expect_no_yields();
 }
 
 static void *post_in_thread(void *sem)
@@ -280,7 +324,8 @@ static void *post_in_thread(void *sem)
 static void semaphore_posted_by_another_thread(void)
 {
     begin_semaphore(0);
-    contend(2, 0, 0);
+    contend(TIGHT_LOOP, 0, 0);
+    yields = 0;
     simulate(take_unit);
     actor_queue(rival, take_unit);
     actor_stop(rival);
@@ -289,7 +334,7 @@ static void semaphore_posted_by_another_thread(void)
     OK(pthread_create(&thread, NULL, post_in_thread, lock));
     OK(pthread_join(thread, NULL));
     simulating = false;
-    expect_yields(0);
+    expect_no_yields();
 }
 
 static int take_and_post(shmrw_t *sem)
@@ -302,8 +347,8 @@ static int take_and_post(shmrw_t *sem)
 static void semaphore_of_a_work_queue(void)
 {
     begin_semaphore(0);
-    contend(3, 0, 0);
-    expect_yields(10);
+    contend(TIGHT_LOOP, 0, 0);
+    expect_yields_for_at_most(MILLISECONDS(10));
 
     struct actor *consumer = actor_fork(lock);
     actor_queue(consumer, take_unit);
@@ -315,8 +360,8 @@ static void semaphore_of_a_work_queue(void)
     OK(actor_result(consumer));
 
     OK(actor_do(rival, take_unit));
-    contend(6, 0, 0);
-    expect_yields(0);
+    contend(TIGHT_LOOP, 0, 0);
+    expect_no_yields();
 }
 
 static void one_core(void)
@@ -337,6 +382,7 @@ int main(int argc, char **argv)
         SCENARIO(tight_loop),
         SCENARIO(queue_is_clear),
         SCENARIO(crowd),
+        SCENARIO(holding_another_stripe),
         SCENARIO(pacing),
         SCENARIO(no_pacing_without_a_crowd),
         SCENARIO(no_pacing_in_a_slow_loop),

@@ -1,7 +1,8 @@
-/* A thread closes a SHMRW_THREADS semaphore while the post that ended its wait has not returned. */
+/* A thread closes a semaphore while the call that ended its wait has not returned. */
 #include "fixture.h"
 #include "real_call.h"
 
+#include <errno.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <stdatomic.h>
@@ -22,9 +23,11 @@ int sem_post(sem_t *sem)
     return result;
 }
 
+static int expected;
+
 static void *wait_then_close(void *unused)
 {
-    OK(shmrw_sem_wait(semaphore));
+    EXPECT(shmrw_sem_wait(semaphore), expected);
     closing = true;
     OK(shmrw_sem_close(semaphore));
     closed = true;
@@ -44,8 +47,33 @@ static bool close_overlaps_post(void)
     return overlapped;
 }
 
+/* Behind another waiter, it sleeps in its slot. The handle is a plain one, and inherited. */
+static void close_overlaps_interrupt_in_child(void)
+{
+    OK(shmrw_sem_open(&semaphore, lock_name(), 0, 0, NULL));
+    const pid_t front = fork_child();
+    if (front == 0)
+        _exit(shmrw_sem_wait(semaphore));
+    AWAIT(is_waiting(front));
+    const pid_t child = fork_child();
+    if (child == 0) {
+        closing = closed = false;
+        expected = EINTR;
+        pthread_t thread;
+        OK(pthread_create(&thread, NULL, wait_then_close, NULL));
+        AWAIT(is_waiting(getpid()));
+        sleep_for(MILLISECONDS(20)); /* until it sleeps long, so that the interrupt must wake it */
+        OK(shmrw_sem_interrupt(semaphore));
+        AWAIT(closed);
+        _exit(0);
+    }
+    EQUAL(reap(child), 0);
+    kill_child(front);
+}
+
 int main(void)
 {
     AWAIT(close_overlaps_post());
+    close_overlaps_interrupt_in_child();
     return 0;
 }

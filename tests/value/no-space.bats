@@ -23,3 +23,9 @@ setup() {
     not_emulated "MADV_REMOVE gives no memory back"
     no-space kept_memory_is_taken_away
 }
+
+# A System V segment is accounted for when it is created.
+# bats test_tags=once
+@test "a claim of a slot that has no memory yet gives ENOSPC, not SIGBUS" {
+    no-space claim_finds_no_room
+}

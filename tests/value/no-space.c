@@ -159,13 +159,31 @@ static void kept_memory_is_taken_away(void)
     OK(shmrw_close(lock));
 }
 
+/* The first 256 slots have their memory from the start, and their last page has room for more. */
+static void claim_finds_no_room(void)
+{
+    enter_private_shm(SHM_SIZE);
+    allow_descriptors(SHMRW_SLOTS_MAX + 64);
+    shmrw_t *lock = open_lock(0, NULL);
+    leave_free(0);
+    unsigned handles = 1;
+    int error = 0;
+    while (!(error = shmrw_open(&lock, lock_name(), 0, NULL)))
+        handles++;
+    EXPECT(error, ENOSPC);
+    CHECK(handles >= 256);
+    OK(shmrw_trywrlock(lock));
+    EQUAL(status_now().slots_used, handles);
+    leave_free(1);
+    EXPECT(shmrw_tryrdlock(open_lock(0, NULL)), EBUSY);
+}
+
 int main(int argc, char **argv)
 {
     const struct scenario scenarios[] = {
-        SCENARIO(creation_fails_cleanly),
-        SCENARIO(value_too_large_for_the_host),
-        SCENARIO(store_keeps_the_old_value),
-        SCENARIO(kept_memory_is_taken_away),
+        SCENARIO(creation_fails_cleanly),    SCENARIO(value_too_large_for_the_host),
+        SCENARIO(store_keeps_the_old_value), SCENARIO(kept_memory_is_taken_away),
+        SCENARIO(claim_finds_no_room),
     };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
 }

@@ -107,6 +107,27 @@ static void descriptors_closed_between_holds(void)
         CHECK(fcntl(fd, F_GETFD) == 0);
 }
 
+/* The handle has two idle slots, loses one of them to another process, and must use the other. */
+static void pool_member_loses_its_slot(void)
+{
+    close_descriptors();
+    shmrw_t *lock = open_lock(0, &(struct shmrw_options){.slots = 4, .stripes = 2});
+    const int first_slots_descriptor = STDERR_FILENO + 2; /* just after the lock file's own */
+    for (uint64_t key = 0; key < 2; key++)
+        OK(shmrw_rdlock(shmrw_stripe(lock, key)));
+    for (uint64_t key = 0; key < 2; key++)
+        OK(shmrw_unlock(shmrw_stripe(lock, key)));
+    OK(shmrw_rdlock(lock)); /* so that the first slot is the one that it tries next */
+    OK(shmrw_rdlock(shmrw_stripe(lock, 0)));
+    OK(shmrw_unlock(shmrw_stripe(lock, 0)));
+    OK(shmrw_unlock(lock));
+    CHECK(close(first_slots_descriptor) == 0);
+    for (int i = 0; i < 3; i++)
+        actor_start(0);
+    OK(shmrw_trywrlock(lock));
+    EXPECT(shmrw_trywrlock(shmrw_stripe(lock, 0)), EUSERS);
+}
+
 /* A slot's new descriptor then gets the number that some handle had for the lock file. */
 static void closed_descriptors_reused_by_the_library(void)
 {
@@ -240,6 +261,7 @@ int main(int argc, char **argv)
     const struct scenario scenarios[] = {
         SCENARIO(excludes_and_recovers),
         SCENARIO(descriptors_closed_between_holds),
+        SCENARIO(pool_member_loses_its_slot),
         SCENARIO(closed_descriptors_reused_by_the_library),
         SCENARIO(other_users_wait_without_chown),
         SCENARIO(only_listed_calls),
