@@ -158,7 +158,11 @@ TABLE(20, "Busy loops",
     {"256 processes, 5% writes", THROUGHPUT, {CROWD_RIVALS}, {256, 5, .duration = 1000}},
     {"640 processes, 5% writes", THROUGHPUT, {CROWD_RIVALS}, {640, 5, .duration = 1500}},
     {"1 process, writing, beside 200 idle handles",
-     THROUGHPUT, {&contender_shmrw}, {1, 100, .idle_handles = 200, .duration = 100}})
+     THROUGHPUT, {&contender_shmrw}, {1, 100, .idle_handles = 200, .duration = 100}},
+    {"1 process, writing, after 10,000 short-lived workers",
+     THROUGHPUT, {&contender_shmrw, &contender_worn}, {1, 100, .duration = 100}},
+    {"8 processes, 5% writes, after 10,000 short-lived workers",
+     THROUGHPUT, {&contender_shmrw, &contender_worn}, {8, 5, .duration = 200}})
 
 TABLE(30, "Scarce processors",
     {"8 processes, 5% writes, on one core",

@@ -2,12 +2,14 @@
 
 #include "workers.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <shmrw.h>
 #include <stdio.h>
 #include <sys/file.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #if __has_include(<ck_tflock.h>)
@@ -29,15 +31,30 @@ const char *contender_lock_name(void)
 
 static void create_shmrw(void *memory UNUSED)
 {
-    const struct shmrw_options options = {.slots = 1024};
     (void)snprintf(lock_name, sizeof lock_name, "bench-%d", (int)getpid());
-    must(shmrw_open(&lock, lock_name, SHMRW_CREATE | SHMRW_EXCL, &options), "shmrw_open");
+    must(shmrw_open(&lock, lock_name, SHMRW_CREATE | SHMRW_EXCL, NULL), "shmrw_open");
     must(shmrw_close(lock), "shmrw_close");
 }
 
 static void attach_shmrw(void *memory UNUSED)
 {
     must(shmrw_open(&lock, lock_name, 0, NULL), "shmrw_open");
+}
+
+/* Short-lived workers have each read once, and exited without closing. */
+static void create_shmrw_worn(void *memory)
+{
+    create_shmrw(memory);
+    for (unsigned i = 0; i < 10000; i++) {
+        const pid_t pid = must_call(fork(), "fork");
+        if (pid == 0) {
+            attach_shmrw(memory);
+            _exit(shmrw_rdlock(lock) || shmrw_unlock(lock));
+        }
+        int status = 0;
+        must_call(waitpid(pid, &status, 0), "waitpid");
+        must(status ? ECANCELED : 0, "a short-lived worker");
+    }
 }
 
 static void attach_shmrw_noyield(void *memory UNUSED)
@@ -244,6 +261,9 @@ static void write_unlock_ck(void *memory)
 // clang-format off
 const struct contender contender_shmrw = {
     "shmrw", create_shmrw, attach_shmrw, destroy_shmrw, read_shmrw, unlock_shmrw, write_shmrw,
+    unlock_shmrw};
+const struct contender contender_worn = {
+    "worn", create_shmrw_worn, attach_shmrw, destroy_shmrw, read_shmrw, unlock_shmrw, write_shmrw,
     unlock_shmrw};
 const struct contender contender_noyield = {
     "NOYIELD", create_shmrw, attach_shmrw_noyield, destroy_shmrw, read_shmrw, unlock_shmrw,

@@ -21,7 +21,7 @@ struct contender {
     void (*write_unlock)(void *memory);
 };
 
-extern const struct contender contender_shmrw, contender_noyield, contender_threads,
+extern const struct contender contender_shmrw, contender_worn, contender_noyield, contender_threads,
     contender_glibc, contender_glibc_writers_first, contender_flock, contender_ofd,
     contender_turnstile;
 

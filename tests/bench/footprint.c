@@ -5,7 +5,6 @@
 #include <fcntl.h>
 #include <spawn.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
@@ -70,21 +69,17 @@ static double measure_command(const struct contender *contender, const struct lo
     return (double)took / runs / MILLISECOND;
 }
 
-static double measure_slot_bytes(const struct contender *contender, const struct load *load)
+static double measure_memory(const struct contender *contender, const struct load *load)
 {
     (void)load;
     struct run run;
     run_begin(&run, contender);
     char path[64];
     struct stat file;
-    struct shmrw_snapshot *snapshot = NULL;
     (void)snprintf(path, sizeof path, "/dev/shm/shmrw.%s", contender_lock_name());
     must_call(stat(path, &file), path);
-    must(shmrw_status(&snapshot, contender_lock_name()), "shmrw_status");
-    const double bytes = (double)file.st_blocks * 512 / snapshot->slots;
-    free(snapshot);
     run_end(&run);
-    return bytes;
+    return (double)file.st_blocks * 512 / 1024;
 }
 
 // clang-format off
@@ -95,6 +90,6 @@ TABLE(80, "Footprint",
      {&contender_flock, &contender_shmrw}, {.duration = 200}},
     {"running true under shmrw-flock, on a free lock", "ms", measure_command,
      {&contender_flock, &contender_shmrw_flock}, {.duration = 200}},
-    {"shared memory of a lock with 1024 slots", "bytes a slot", measure_slot_bytes,
-     {&contender_shmrw}, {0}})
+    {"shared memory of a default lock", "KiB", measure_memory,
+     {&contender_shmrw, &contender_worn}, {0}})
 // clang-format on
