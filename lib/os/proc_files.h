@@ -62,6 +62,7 @@ struct proc_stat {
     unsigned threads;
     uint64_t start;   /* in clock ticks since boot; tells it from a later process with its pid */
     int wait_status;  /* once it has ended, if the caller may see that; otherwise 0 */
+    long env_size;    /* in bytes; -1 during an exec or exit, or if the caller may not see it */
     char state;       /* the letter that ps shows */
     bool stopped;     /* by a signal or a debugger */
     bool only_forked; /* it has not called exec since */
@@ -80,8 +81,9 @@ static inline uint64_t proc_stat_field(const char *fields, unsigned number)
 /* Returns false, and leaves `process` as it is, if /proc does not show the process. */
 static inline bool proc_stat_read(pid_t pid, struct proc_stat *process)
 {
-    enum { PARENT = 4, SESSION = 6, FLAGS = 9, THREADS = 20, START = 22, EXIT_CODE = 52 };
-    enum { PF_FORKNOEXEC = 0x40 };
+    enum { PARENT = 4, SESSION = 6, FLAGS = 9, THREADS = 20, START = 22 };
+    enum { END_CODE = 27, ENV_START = 50, ENV_END = 51, EXIT_CODE = 52 };
+    enum { PF_FORKNOEXEC = 0x40, PF_KTHREAD = 0x200000 };
     char line[1200];
     proc_read(pid, "stat", line, sizeof line);
 
@@ -101,6 +103,12 @@ static inline bool proc_stat_read(pid_t pid, struct proc_stat *process)
         .stopped = fields[1] == 'T' || fields[1] == 't',
         .only_forked = proc_stat_field(fields, FLAGS) & PF_FORKNOEXEC,
     };
+    /* An exec sets the end of the code only after it has laid out the environment. */
+    if (proc_stat_field(fields, END_CODE) > 1)
+        process->env_size =
+            (long)(proc_stat_field(fields, ENV_END) - proc_stat_field(fields, ENV_START));
+    else
+        process->env_size = proc_stat_field(fields, FLAGS) & PF_KTHREAD ? 0 : -1;
     process->ended = (process->state == 'Z' || process->state == 'X') && process->threads <= 1;
     if (process->ended)
         process->wait_status = (int)proc_stat_field(fields, EXIT_CODE);

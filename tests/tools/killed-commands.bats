@@ -84,6 +84,23 @@ kept_by() {
     kept_by late
 }
 
+# /proc shows no environment for a process that is in the middle of an exec.
+# bats test_tags=once
+@test "it passes to such a daemon even while that goes from one program to the next" {
+    local wrappers
+    wrappers=$(printf 'env %.0s' {1..60})
+    for _ in {1..12}; do
+        start shmrw-reader "$LOCK" sh -c "(linger step.held; $wrappers linger -c late.held &); :" \
+            2>log
+        await running step
+        kill -TERM "$!"
+        ends 143 "$!"
+        release step
+        await running late
+        kept_by late
+    done
+}
+
 # bats test_tags=once
 @test "the step keeps the lock if the tool is killed first, and then the script" {
     # The script's new parent does not reap it, so its status can be read on any kernel.

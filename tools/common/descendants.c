@@ -6,12 +6,17 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+/* How long, and how often, a scan that has found none but is unsure is repeated. */
+#define UNSURE_TIME  SECOND
+#define UNSURE_PAUSE (2 * MILLISECOND)
+
 struct scan {
     const struct descendants *descendants;
     bool with_daemons;
     struct proc_stat self;
     struct process_list found;
     bool failed; /* for want of memory */
+    bool unsure; /* a process was between two programs, or has just gone and may have forked */
     /* Every process that is no older than this one. Listing those is slow, and seldom needed. */
     bool has_younger;
     struct process_list younger;
@@ -70,15 +75,16 @@ static void consider_heirs_of_token(struct scan *scan)
 {
     const struct process_list *younger = list_younger(scan);
     for (size_t i = 0; i < younger->count; i++)
-        if (nesting_inherited_by(younger->items[i].pid, scan->descendants->token))
+        if (nesting_inherited_by(younger->items[i].pid, scan->descendants->token, &scan->unsure))
             consider(scan, &younger->items[i]);
 }
 
-static void scan_once(struct descendants *descendants, bool with_daemons)
+/* Returns whether it is unsure. */
+static bool scan_once(struct descendants *descendants, bool with_daemons)
 {
     struct scan scan = {.descendants = descendants, .with_daemons = with_daemons};
     if (!proc_stat_read(PROC_SELF, &scan.self))
-        return;
+        return false;
     struct proc_stat tool;
     consider_known(&scan, &descendants->found);
     if (getppid() == descendants->tool && proc_stat_read(scan.self.parent, &tool))
@@ -92,14 +98,17 @@ static void scan_once(struct descendants *descendants, bool with_daemons)
     process_list_free(scan.failed ? &scan.found : &descendants->found);
     if (!scan.failed)
         descendants->found = scan.found;
+    return scan.unsure;
 }
 
 bool descendants_scan(struct descendants *descendants, bool with_daemons)
 {
     scan_once(descendants, with_daemons);
     /* One may have forked and exited during the scan, or be known only by its environment. */
-    if (descendants->found.count == 0)
-        scan_once(descendants, with_daemons);
+    const int64_t deadline = clock_now() + UNSURE_TIME;
+    while (descendants->found.count == 0 && scan_once(descendants, with_daemons) &&
+           clock_now() < deadline)
+        clock_pause(UNSURE_PAUSE);
     return descendants->found.count > 0;
 }
 

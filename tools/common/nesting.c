@@ -46,18 +46,24 @@ static bool has_token(const char *tokens, uint32_t token)
     return tokens && strstr(tokens, text);
 }
 
-bool nesting_inherited_by(pid_t pid, uint32_t token)
+bool nesting_inherited_by(pid_t pid, uint32_t token, bool *unsure)
 {
     FILE *environment = fopen(proc_path(pid, "environ").text, "re");
-    if (!environment)
+    if (!environment && errno != ENOENT && errno != ESRCH)
         return false;
     char *entry = NULL;
     size_t room = 0;
+    long size = 0;
     bool found = false;
-    while (!found && getdelim(&entry, &room, '\0', environment) > 0)
+    for (ssize_t got = 0;
+         environment && !found && (got = getdelim(&entry, &room, '\0', environment)) > 0;
+         size += got)
         found = strncmp(entry, VARIABLE "=", sizeof VARIABLE) == 0 && has_token(entry, token);
     free(entry);
-    (void)fclose(environment);
+    if (environment)
+        (void)fclose(environment);
+    struct proc_stat process;
+    *unsure |= !found && (!proc_stat_read(pid, &process) || process.env_size != size);
     return found;
 }
 

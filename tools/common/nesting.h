@@ -20,8 +20,11 @@
  */
 int nesting_declare(uint32_t token, const char *marked_name);
 
-/* Whether another process has the token in its environment, as far as the caller may read that. */
-bool nesting_inherited_by(pid_t pid, uint32_t token);
+/*
+ * Whether another process has the token in its environment, as far as the caller may read that.
+ * Sets `unsure` if an exec or an exit has cut the reading short.
+ */
+bool nesting_inherited_by(pid_t pid, uint32_t token, bool *unsure);
 
 /* Returns 0, or if this process is nested says so and returns the exit status. `lock` may be NULL.
  */
