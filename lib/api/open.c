@@ -11,13 +11,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/*
- * By default only so many slots get memory at once. Releases before 1.2 touch a slot without
- * allocating it, and that is their own default.
- */
-#define DEFAULT_SLOTS       SHMRW_SLOTS_MAX
-#define DEFAULT_READY_SLOTS 256
-
 #define OWNER_ACCESS (S_IRUSR | S_IWUSR)
 
 /* No system call here returns this. It means that the name now leads elsewhere, or nowhere. */
@@ -296,7 +289,6 @@ static void leave_all_queues(struct handle *handle, struct owner *owner)
         if (pool_member_is_taken(member)) {
             owner_remove(owner, member);
             queue_leave(&member->participant);
-            member->participant.holds = 0;
             pool_give_back(member);
         }
     }

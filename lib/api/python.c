@@ -5,8 +5,6 @@
 #include "protocol/sleep.h"
 #include "protocol/value.h"
 
-#include <stdlib.h>
-
 struct shmrw_call {
     struct handle *handle;
     struct member *member; /* while it waits or holds, unless it waits for a change */

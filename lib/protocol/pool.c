@@ -92,6 +92,8 @@ static void disown_parents_members(struct pool *pool)
 {
     fork_guard_enter();
     const bool inherited = !generation_is_current(&pool->generation);
+    if (inherited)
+        pool->serial = ++last_serial;
     for (struct member *member = &pool->first; inherited && member; member = member->next) {
         struct participant *participant = &member->participant;
         if (member_state(member) > MEMBER_IDLE) {
@@ -103,8 +105,6 @@ static void disown_parents_members(struct pool *pool)
         participant->timing_user = 0;
         member->use = MEMBER_VACANT;
     }
-    if (inherited)
-        pool->serial = ++last_serial;
     generation_set(&pool->generation, true);
     fork_guard_leave();
 }

@@ -175,11 +175,23 @@ int segment_open_to_attach(struct segment *segment, const char *object)
     return error ? error : check_and_map(segment, true);
 }
 
+/* Nothing bounds a memfd but the OOM killer. The kernel does judge the size of such a mapping. */
+static int check_memory(uint64_t size)
+{
+    void *trial = mmap(NULL, (size_t)size, PROT_READ, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    if (trial == MAP_FAILED)
+        return last_error();
+    munmap(trial, (size_t)size);
+    return 0;
+}
+
 int segment_create_anonymous(struct segment *segment, struct blueprint *blueprint)
 {
     struct header header;
     struct new_file file;
     int error = describe_file(blueprint, &header, &file);
+    if (!error && file.allocated[1].size)
+        error = check_memory(file.allocated[1].size);
     if (!error)
         error = lockfile_create_anonymous(&segment->lockfile, &file);
     return error ? error : check_and_map(segment, true);
@@ -274,10 +286,10 @@ int segment_add_slot(struct segment *segment, unsigned seen)
     if (seen >= segment->identity.slots)
         return EUSERS;
     const struct file_range slot = {slot_offset(seen), sizeof(struct slot)};
-    const bool starts_page = slot.offset % LAYOUT_PAGE == 0;
-    const int error = starts_page && segment->identity.backend == BACKEND_POSIX
-                          ? lockfile_allocate(&segment->lockfile, slot)
-                          : 0;
+    const bool may_lack_memory = segment->identity.backend == BACKEND_POSIX &&
+                                 segment->identity.slots == DEFAULT_SLOTS &&
+                                 seen >= DEFAULT_READY_SLOTS && slot.offset % LAYOUT_PAGE == 0;
+    const int error = may_lack_memory ? lockfile_allocate(&segment->lockfile, slot) : 0;
     uint32_t expected = seen;
     if (!error)
         atomic_compare_exchange_strong(&segment->shared->state.queue.high_water, &expected,

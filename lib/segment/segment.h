@@ -29,10 +29,17 @@ struct segment {
     struct generation claimed_in; /* the process that last claimed a slot through it */
 };
 
+/*
+ * By default only so many slots get memory at once. Releases before 1.2 touch a slot without
+ * allocating it, and that is their own default.
+ */
+#define DEFAULT_SLOTS       SHMRW_SLOTS_MAX
+#define DEFAULT_READY_SLOTS 256
+
 /* What a new segment is to be. */
 struct blueprint {
-    struct identity
-        identity; /* kind, backend, slots, capacity and initial; creating adds the rest */
+    /* The caller sets kind, backend, slots, capacity and initial. Creating adds the rest. */
+    struct identity identity;
     unsigned stripes;
     unsigned ready_slots; /* get memory at once; the others do in segment_add_slot */
     struct ownership ownership;

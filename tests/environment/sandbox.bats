@@ -75,6 +75,17 @@ need_overlay() {
     without getrandom,fallocate,flock,affinity,names sandbox excludes_and_recovers
 }
 
+@test "an opener that may not allocate gets the slots that have had memory from the start" {
+    sandbox ready_slots_need_no_allocation
+}
+
+# bats test_tags=once
+@test "an anonymous lock that is larger than the machine's memory is refused" {
+    (($(getconf LONG_BIT) == 64 && $(</proc/sys/vm/overcommit_memory) != 1)) ||
+        skip "the kernel would promise any size that can be asked for"
+    sandbox anonymous_lock_exceeds_memory
+}
+
 @test "creation without O_TMPFILE gives racing creators one lock, and leaves no temporary file" {
     need_namespaces
     on ramfs bash -ec 'sandbox --without tmpfile creation racing_creators_get_one_lock; ls -A /dev/shm' >left

@@ -57,7 +57,7 @@ bool interrupt_seen[THREADS];
 #define runs_release_1(i) (RELEASE_1 && (i) >= PROCESSES - RELEASE_1 && (i) < PROCESSES)
 #define is_release_1      runs_release_1(me)
 
-/* self->word. Nobody else writes to a slot whose owner lives, so it is the slot's word. */
+/* self->word. Here nobody else writes to a slot whose owner lives, so it is the slot's word. */
 #define my_word slots[me].word
 
 /* Leaves it in `seen`, which the caller clears. Others may run between the two reads. */

@@ -318,7 +318,7 @@ inline queue_cancel_upgrade() {
 
 /* Leaving */
 
-/* Both kinds clear the word first. A reader's second store of 0 is there only as a fence. */
+/* Both kinds clear the word first. A reader then ORs in 0, which is only a fence. */
 inline queue_leave() {
     word = my_word;
     publish(0); on_exit();

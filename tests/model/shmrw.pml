@@ -49,7 +49,10 @@
  *     status, backing off, a slot that a tool shares with its command, and the value's memory.
  *
  *     How a pool hands out its members: each is a process here, so a caller that holds two stripes
- *     is two. And the count and the front waiter of a shmrw_sem_t, whose queue is this one.
+ *     is two. That leaves out a thread that arrives in a slot which another is still leaving, and
+ *     `make weak-memory` checks it in the real code.
+ *
+ *     The count and the front waiter of a shmrw_sem_t, whose queue is this one.
  *
  * Nothing but reading ties the model to the C code. variants.bash breaks the model on purpose, to
  * show that each property can fail.

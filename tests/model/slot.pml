@@ -1,4 +1,4 @@
-/* lib/protocol/slot.c, and lock_if_usable of lib/segment/lockfile.c */
+/* lib/protocol/slot.c, and lock_if_usable of lib/segment/byte_lock.c */
 
 /*
  * Call in the step that finds the byte free. The code skips a slot that it sees in use. But another

@@ -86,8 +86,8 @@
 #define close(fd)           fault_after("close", close(fd))
 #define closedir(directory) fault_after("closedir", closedir(directory))
 
-#define malloc(size)         fault_note_block(OR_FAIL(NULL, malloc, size))
-#define calloc(...)          fault_note_block(OR_FAIL(NULL, calloc, __VA_ARGS__))
-#define free(block)          fault_free(block)
+#define malloc(size) fault_note_block(OR_FAIL(NULL, malloc, size))
+#define calloc(...)  fault_note_block(OR_FAIL(NULL, calloc, __VA_ARGS__))
+#define free(block)  fault_free(block)
 
 #endif

@@ -251,6 +251,41 @@ static void all_memory_locked(void)
     EQUAL(reap(child), 0);
 }
 
+static void refuse_allocations(void)
+{
+    filter_take_away("fallocate");
+    filter_take_away("madvise");
+}
+
+/* The filter also keeps a library that did not check from taking all the machine's memory. */
+static void anonymous_lock_exceeds_memory(void)
+{
+    shmrw_t *lock = NULL;
+    refuse_allocations();
+    const struct shmrw_options huge = {.data_size = (size_t)(UINT64_C(1) << 44)};
+    EXPECT(shmrw_open(&lock, NULL, SHMRW_ANONYMOUS, &huge), ENOMEM);
+}
+
+static void open_many(const struct shmrw_options *options, unsigned count)
+{
+    open_lock(SHMRW_EXCL, options);
+    const pid_t child = fork_child();
+    if (child == 0) {
+        refuse_allocations();
+        for (unsigned i = 1; i < count; i++)
+            open_lock(0, NULL);
+        _exit(0);
+    }
+    EQUAL(reap(child), 0);
+    OK(shmrw_unlink(lock_name(), SHMRW_FORCE));
+}
+
+static void ready_slots_need_no_allocation(void)
+{
+    open_many(NULL, 256);
+    open_many(&(struct shmrw_options){.slots = 320}, 320);
+}
+
 int main(int argc, char **argv)
 {
     if (argc > 3 && strcmp(argv[1], "--without") == 0) {
@@ -266,6 +301,8 @@ int main(int argc, char **argv)
         SCENARIO(other_users_wait_without_chown),
         SCENARIO(only_listed_calls),
         SCENARIO(all_memory_locked),
+        SCENARIO(anonymous_lock_exceeds_memory),
+        SCENARIO(ready_slots_need_no_allocation),
     };
     return run_scenario(argc, argv, scenarios, COUNT_OF(scenarios));
 }
