@@ -105,9 +105,7 @@ void owner_clear(struct owner *owner)
 
 static _Thread_local struct owner this_thread;
 
-/*
- * In a shared library each mention of this_thread is a call. The asm makes the compiler keep one.
- */
+/* In a shared library each mention of this_thread is a call. The asm reduces them to one. */
 FAST_PATH struct owner *owner_this_thread(void)
 {
     struct owner *thread = &this_thread;

@@ -26,14 +26,10 @@
 
 #include <sched.h>
 
-/*
- * A hand-over to a sleeper, on a slow machine. Longer holds and absences lose little to a convoy.
- */
+/* A hand-over to a sleeper, on a slow machine. Longer spans lose little to a convoy. */
 #define SHORT_SPAN (100 * MICROSECOND)
 
-/*
- * A tight loop is this many short spans in a row. In a crowd each takes a pass through the queue.
- */
+/* A tight loop is this many short spans in a row. In a crowd each takes a turn in the queue. */
 #define TIGHT_LOOP_SPANS       4
 #define TIGHT_LOOP_SPANS_CROWD 2
 
@@ -47,9 +43,7 @@
  */
 #define PACE_INTERVAL (250 * MICROSECOND)
 
-/*
- * Pacing reads the clock once in so many unlocks. If they took longer than this, it does nothing.
- */
+/* Pacing reads the clock once in so many unlocks. If they took longer, it does nothing. */
 #define PACE_UNLOCKS      64
 #define PACE_UNLOCKS_TIME (500 * MICROSECOND)
 

@@ -18,9 +18,7 @@ INTERNAL uint64_t queue_arrive_if_idle(const struct participant *self, enum arri
 /* Takes a place in the queue that has this number, without waiting. */
 INTERNAL void queue_join(struct participant *self, uint32_t number, enum arrival arrival);
 
-/*
- * Turns a reader into the next writer in the queue. False, and no change, if that ticket is gone.
- */
+/* Turns a reader into the next writer in the queue. False, with no change, if it is too late. */
 INTERNAL bool queue_join_as_upgrade(struct participant *self);
 
 /*
@@ -55,9 +53,7 @@ INTERNAL void queue_begin_waiting(struct participant *self, unsigned reader_limi
  */
 INTERNAL void queue_enter(struct participant *self, uint64_t flags);
 
-/*
- * For the status: records the time, for a holder that entered without waiting and so read no clock.
- */
+/* For the status: records the time for a holder that did not wait, and so read no clock. */
 INTERNAL void queue_record_entry(struct participant *self);
 
 /* Sets or clears WORD_MARK_ON_DEATH in a holding writer's word. */
@@ -74,9 +70,7 @@ INTERNAL void queue_leave(struct participant *self);
 /* Leaves without having entered. */
 INTERNAL void queue_give_up(struct participant *self);
 
-/*
- * Takes a dead owner's slot out of queue `number`. It can be repeated. queue_announce follows it.
- */
+/* Takes a dead owner's slot out of queue `number`. It can be repeated. Then call queue_announce. */
 INTERNAL void queue_evict(const struct segment *segment, unsigned index, uint32_t number);
 
 /* Wakes everybody who awaits anything from a slot. */

@@ -14,9 +14,7 @@
 /* The longest sleep that a waker may be unable to end. */
 #define MISSED_WAKE_POLL (4 * MILLISECOND)
 
-/*
- * Each participant maps the wake semaphores of those it wakes. A process has some 65,000 mappings.
- */
+/* Each participant maps the wake semaphores of those it wakes. A process has 65,000 mappings. */
 #define KEPT_MAPPINGS_MAX 1024
 
 static _Atomic unsigned kept_mappings;

@@ -1,6 +1,4 @@
-/*
- * Claiming a slot, and giving it back. Whoever locks a slot's byte in the lock file owns the slot.
- */
+/* Claiming and releasing a slot. Whoever locks a slot's byte in the lock file owns the slot. */
 #ifndef SHMRW_SLOT_H
 #define SHMRW_SLOT_H
 

@@ -32,9 +32,7 @@ static void release_tail(const struct segment *segment, size_t area_offset, size
         madvise((unsigned char *)segment->shared + from, to - from, MADV_REMOVE);
 }
 
-/*
- * In this order, a kill leaves nothing promised that is gone, and nothing kept that is forgotten.
- */
+/* In this order, a kill leaves nothing promised that is gone, and nothing kept but forgotten. */
 void value_memory_release(const struct segment *segment)
 {
     struct kept_memory *kept = &segment->shared->state.kept;

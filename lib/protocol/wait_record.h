@@ -12,9 +12,7 @@ enum wait_kind {
     WAIT_FOREVER,
 };
 
-/*
- * Sets `since` to `now`, within a microsecond, and `wait_info`. Publish the slot's word after it.
- */
+/* Sets `since` to `now`, within a microsecond, and `wait_info`. Then publish the slot's word. */
 INTERNAL void wait_record_write(struct slot *slot, int64_t now, int64_t timeout);
 
 /* Anything but WAIT_UNKNOWN also says that `since` is a time of the caller's clock. */

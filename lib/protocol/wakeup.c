@@ -70,9 +70,7 @@ void wakeup_sleep(struct participant *self, const struct awaited *awaited,
                   const struct interrupt_cursor *interrupt, int64_t until)
 {
     const struct sleep sleep = sleep_prepare(self, wakers_of(awaited));
-    /*
-     * A removal or an interrupt wakes only a sleep that has been prepared, so check for them now.
-     */
+    /* A removal or an interrupt wakes only a sleep that has been prepared, so check now. */
     if (subscribe_to(self, awaited) && !segment_removed(self->segment) &&
         !interrupt_pending(interrupt)) {
         sleep_until(&sleep, until);

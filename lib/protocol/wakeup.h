@@ -24,9 +24,7 @@ struct awaited {
     unsigned reader_limit; /* if not 0, it awaits instead that fewer than so many are ahead */
 };
 
-/*
- * Sleeps until woken or interrupted, or at the latest until the time given. It may return sooner.
- */
+/* Sleeps until woken or interrupted, at most until the time given. It may return sooner. */
 INTERNAL void wakeup_sleep(struct participant *self, const struct awaited *awaited,
                            const struct interrupt_cursor *interrupt, int64_t until);
 

@@ -71,9 +71,7 @@ static int lock_first_free(int fd, const struct byte_request *request, unsigned 
     return error;
 }
 
-/*
- * The descriptor's number may be closed and used again, but no other description has this offset.
- */
+/* The descriptor's number may be closed and reused, but no other description has this offset. */
 static int set_fingerprint(int fd, struct byte_lock *byte_lock)
 {
     static off_t next = FIRST_FINGERPRINT;

@@ -112,9 +112,7 @@ struct queue {
     _Atomic uint32_t high_water;  /* in the lock's only: no slot from here on was ever claimed */
 };
 
-/*
- * A stripe has room for this many bits in its list. Each stands for the slots with its remainder.
- */
+/* A stripe's list has this many bits. Each stands for the slots with its remainder. */
 #define STRIPE_READER_BITS 256
 
 struct stripe {
@@ -123,9 +121,7 @@ struct stripe {
     _Atomic int64_t probed_at;
 };
 
-/*
- * Zero in any field must mean what release 1.0 does, since it leaves those that it does not know.
- */
+/* Zero in any field must mean what release 1.0 does, since it leaves unknown ones alone. */
 struct state {
     /* The first cache line is all that an acquisition reads, up to 320 slots. */
     struct queue queue;

@@ -56,9 +56,7 @@ static inline bool lockfile_is_out_of_reach(const struct lockfile *lockfile)
  */
 INTERNAL int lockfile_reopen(const struct lockfile *lockfile, int flags, int *fd);
 
-/*
- * Returns 0 if the name still leads to this file, EIDRM if not, or the error that hid the answer.
- */
+/* Returns 0 if the name still leads to this file, EIDRM if not, or the error that hid that. */
 INTERNAL int lockfile_check_name(struct lockfile *lockfile);
 
 /* Allocates memory for a range of the file. */
@@ -72,9 +70,7 @@ INTERNAL int lockfile_read(struct lockfile *lockfile, uint64_t offset, void *byt
 /* fcntl's F_SETLK or F_OFD_SETLK on one byte. Returns EBUSY if another has it. */
 INTERNAL int lockfile_set_byte(int fd, int command, short type, unsigned byte);
 
-/*
- * Returns EBUSY if any of `count` bytes is locked, 0 if none is, or the error that hid the answer.
- */
+/* Returns EBUSY if any of `count` bytes is locked, 0 if none is, or the error that hid that. */
 INTERNAL int lockfile_test_bytes(struct lockfile *lockfile, unsigned first, unsigned count);
 
 /* A quicker test, which does not check that the descriptor is still the lock file's. */

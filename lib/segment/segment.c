@@ -141,9 +141,7 @@ static int map_header(struct segment *segment, bool will_attach)
 {
     if (will_attach && segment->identity.backend == BACKEND_POSIX)
         segment->shared = map(segment, segment->size, MAP_SHARED);
-    /*
-     * A read fault would map the next 15 pages too, and unmapping those costs more than the open.
-     */
+    /* A read fault would map 15 more pages, and unmapping those costs more than the open. */
     if (segment->shared && segment->lockfile.writable)
         madvise(segment->shared, sizeof *segment->shared, MADV_POPULATE_WRITE);
     segment->header = segment->shared ? &segment->shared->header

@@ -5,9 +5,7 @@
 #include "segment/byte_lock.h"
 #include "segment/sysv.h"
 
-/*
- * What value_memory.c remembers of the large stores through one mapping. The write lock guards it.
- */
+/* What value_memory.c remembers of large stores through one mapping. The write lock guards it. */
 struct store_history {
     int64_t stored_at; /* when the last one ended, or 0 */
     size_t size;       /* of that one */

@@ -1,5 +1,4 @@
-/* shmrw_store, beside what a program would do without it: lock, memcpy into shared memory, unlock.
- */
+/* shmrw_store, beside what a program would do instead: lock, memcpy into shared memory, unlock. */
 #include "measure.h"
 
 #include <errno.h>

@@ -217,8 +217,7 @@ static void striped_lock(void)
     OK(shmrw_close(lock));
 }
 
-/* The other way round: the release that wrote the bytes must be able to open what this one makes.
- */
+/* The other way round: the release that wrote the bytes must open what this one makes. */
 static void check_new(struct shmrw_options options)
 {
     read_image();

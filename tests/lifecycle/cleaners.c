@@ -8,8 +8,7 @@
 #include <sys/shm.h>
 #include <unistd.h>
 
-/* As systemd-tmpfiles does before it deletes. Returns the descriptor, or -1 if the file is in use.
- */
+/* As systemd-tmpfiles does before it deletes. Returns the descriptor, or -1 if it is in use. */
 static int begin_cleaning(void)
 {
     const int fd = open(lockfile_path(), O_RDONLY | O_CLOEXEC);

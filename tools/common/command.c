@@ -144,8 +144,7 @@ static void check_for_exit(struct command *command)
     if (!command->ended)
         return;
     command->status = WIFSIGNALED(status) ? STATUS_SIGNAL + WTERMSIG(status) : WEXITSTATUS(status);
-    /* A wrapper, such as a shell or another tool, exits with 128 plus the signal that ends its job.
-     */
+    /* A wrapper, such as a shell or a tool, exits with 128 plus the signal that ends its job. */
     const int number = command->status - STATUS_SIGNAL;
     hold->killed = WIFSIGNALED(status) || (number > 0 && number < NSIG && command->inner_death);
     hold->ending = hold->killed || signals_received(number) ? ENDING_SIGNAL : ending_of(status);

@@ -27,8 +27,7 @@
 /* A sweep passes so many living waiters at most. The last of them to leave sweeps again. */
 #define SWEEP_LIVING_MAX 8
 
-/* What an entry contains. One of release 1.1 ends after the mode, and the rest is as in `unsaid`.
- */
+/* An entry's text. One of release 1.1 ends after the mode, and the rest is as in `unsaid`. */
 struct record {
     char mode[8]; /* "read\n" or "write\n" */
     int64_t first;

@@ -70,8 +70,7 @@ int file_queue_join(struct file_queue *queue, const struct file_lock *wants, uin
                     bool publish);
 void file_queue_note(uint64_t obstacle);
 
-/* Removes the caller's entry if there is one, and those of killed waiters where it has the right.
- */
+/* Removes the caller's entry if there is one, and those of killed waiters where it may. */
 void file_queue_leave(const struct file_queue *queue);
 
 #endif

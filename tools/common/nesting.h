@@ -26,15 +26,13 @@ int nesting_declare(uint32_t token, const char *marked_name);
  */
 bool nesting_inherited_by(pid_t pid, uint32_t token, bool *unsure);
 
-/* Returns 0, or if this process is nested says so and returns the exit status. `lock` may be NULL.
- */
+/* Returns 0, or if this process is nested says so and returns the status. `lock` may be NULL. */
 int nesting_check(const char *name, const shmrw_t *lock);
 
 /* Whether a tool around this one holds a lock that is marked. */
 bool nesting_under_mark(void);
 
-/* Tells the next tool around this one, when this one exits, that a signal has killed the command.
- */
+/* Tells the next tool around this one, when this one exits, that a signal killed the command. */
 void nesting_report_death(void);
 
 /* Whether an orphan that ended with this status of waitpid was such a report. */

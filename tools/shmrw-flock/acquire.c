@@ -417,8 +417,7 @@ static int join_and_wait(struct request *request)
     return error ? wait_without_order(request, SHMRW_DIRECTORY, error) : wait_in_queue(request);
 }
 
-/* Sets `wants`. Returns false if the kernel is going to refuse the request, however long it waits.
- */
+/* Sets `wants`. Returns false if the kernel will refuse the request, however long it waits. */
 static bool is_valid(struct request *request)
 {
     const int64_t start = request->options->start;

@@ -92,8 +92,7 @@ static bool same_member(const struct shmrw_tool_member *now, const struct shmrw_
            (now->who.flags & compared) == (before->who.flags & compared);
 }
 
-/* Reads one lock again, and marks those of its entries that differ. Returns the next lock's first.
- */
+/* Reads one lock again, and marks its entries that differ. Returns the next lock's first. */
 static struct entry *mark_changed(struct entry *entry, const struct entry *end)
 {
     const struct lock *lock = entry->lock;

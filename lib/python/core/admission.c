@@ -19,8 +19,7 @@
 #define SHARE              256
 #define SHARE_WITH_STRIPES 16
 
-/* If no slot comes back for this long, holders may be waiting for the slotless: the share is off.
- */
+/* If no slot comes back for this long, holders may await the slotless: the share is lifted. */
 #define STALL SECOND
 
 struct line {

@@ -69,8 +69,7 @@ bool admission_wait(struct place *place, int64_t pause);
 /* Ends the wait with an error, whichever thread is in admission_wait for it. */
 void admission_cancel(struct place *place, int error);
 
-/* Call when a place has entered, given up or left. It passes on the room that it no longer needs.
- */
+/* Call when a place has entered, given up or left. It passes on the room that it does not need. */
 void admission_pass_on(struct place *place, bool keeps_slot);
 
 #endif

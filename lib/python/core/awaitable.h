@@ -11,8 +11,7 @@
 /* Takes over a place that has entered, and returns the request's result, or NULL. */
 typedef PyObject *request_finisher(PyObject *subject, struct place *place);
 
-/* Runs it now, or returns it to be awaited. `subject` goes to `finish`, and keeps `object` alive.
- */
+/* Runs it, or returns it to be awaited. `subject` goes to `finish`, and keeps `object` alive. */
 PyObject *run_request(PyObject *subject, struct named *object, const struct request *request,
                       bool awaited, request_finisher *finish);
 

@@ -84,8 +84,7 @@ bool owner_identify(struct core *core, struct owner *owner)
     PyObject *task = context ? current_task(core) : NULL;
     if (!task)
         return false;
-    /* A weak reference is the same object for as long as it is kept. Keeping one saves making it.
-     */
+    /* A weak reference is the same object while it is kept. Keeping one saves making it. */
     PyObject *job = PyWeakref_NewRef(task == Py_None ? context : task, NULL);
     *owner = (struct owner){owner_thread(), job, task != Py_None, context};
     Py_DECREF(task);

@@ -28,8 +28,7 @@ static bool is_main_thread(void)
     return syscall(SYS_gettid) == getpid();
 }
 
-/* A blocking call also counts as its own a hold that encloses it, as one around asyncio.run does.
- */
+/* A blocking call also owns a hold that encloses it, as one around asyncio.run does. */
 static struct company find_company(struct opening *opening, const struct request *request,
                                    const struct owner *caller, bool blocking)
 {
@@ -166,8 +165,7 @@ static int join(struct named *object, const struct request *request, const struc
     if (company.own && !upgrade)
         return 0;
 
-    /* The main thread is no pool's: other work there, as under trio or gevent, needs this thread.
-     */
+    /* The main thread is in no pool: other work there, as under trio or gevent, needs it. */
     const bool would_deadlock = blocking && (company.needs_thread || held_for_good ||
                                              (company.unrelated && is_main_thread()));
     place->object = object;

@@ -52,8 +52,7 @@ static const char *const writer_first[] = {"w!r", NULL};
 static const char *const limiting[] = {"2!2", "1!2",   "22!w", "w!2", "-2!L",
                                        "g!1", "2k!22", "U!",   NULL};
 
-/* A change may come at any step of a watcher's call, and a writer may die at any step of its own.
- */
+/* A change may come at any step of a watcher's call, and a writer may die at any of its own. */
 static const char *const changing[] = {"s!", "w-!", "!s", "wk!", "v!s", "U!", NULL};
 static const char *const watching[] = {"!", "v!s", "!s", NULL};
 

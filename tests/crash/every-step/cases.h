@@ -44,8 +44,7 @@ bool case_is_anonymous(const struct test_case *test_case);
 /* Whether the victim makes a call that release 1.0 lacks. */
 bool case_needs_new_victim(const struct test_case *test_case);
 
-/* Whether others sleep in a way that release 1.0 does not wake, so that they look for themselves.
- */
+/* Whether others sleep in a way that release 1.0 does not wake, and so look for themselves. */
 bool case_has_new_sleeper(const struct test_case *test_case);
 
 #endif

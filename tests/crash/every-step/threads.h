@@ -8,8 +8,7 @@
 /* Whether the thread is blocked, or stopped, in a system call that sleeps. */
 bool thread_is_asleep(pid_t thread);
 
-/* Calls the function in a new thread once the main thread sleeps, and waits for that thread's end.
- */
+/* Calls the function in a new thread once the main thread sleeps, and waits for it to end. */
 void thread_run(void (*function)(void));
 
 /* Calls the function when the calling thread ends, after the library has dealt with its holds. */

@@ -18,8 +18,7 @@ extern const struct shmrw_options roomy;
 
 int store_large(shmrw_t *lock);
 
-/* Creates the lock, waits for it, stores, takes its status, closes and unlinks. It leaves nothing.
- */
+/* Creates the lock, waits for it, stores, takes its status, closes and unlinks. Nothing is left. */
 void create_use_and_remove(void);
 
 pthread_t start_thread(void *(*run)(void *), void *argument);

@@ -12,8 +12,7 @@
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 
-/* musl-gcc has no kernel headers, so this repeats a little of linux/filter.h and linux/seccomp.h.
- */
+/* musl-gcc has no kernel headers, so this repeats parts of linux/filter.h and linux/seccomp.h. */
 struct instruction {
     uint16_t code;
     uint8_t if_true;

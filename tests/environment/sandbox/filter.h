@@ -5,8 +5,7 @@
 /* Takes away the features named, separated by commas. filter.c lists them. */
 void filter_take_away(const char *features);
 
-/* Allows only the calls whose numbers are given, separated by white space. Another fails the test.
- */
+/* Allows only the calls with these numbers, separated by white space. Another fails the test. */
 void filter_allow_only(const char *numbers);
 
 #endif
