@@ -252,7 +252,7 @@ has_waited() {
         holder a shmrw-flock -s f
         waiter w shmrw-flock f
         if ((limit < 8)); then
-            refuses 0 'no order of arrival*open files' "${few[@]}" shmrw-flock --verbose -sn f true
+            refuses 0 'no order of arrival*/proc*file' "${few[@]}" shmrw-flock --verbose -sn f true
         else
             exits 1 "${few[@]}" shmrw-flock -sn f true
         fi
