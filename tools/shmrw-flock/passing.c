@@ -168,10 +168,12 @@ static bool other_holder_blocks(int fd, const struct file_locks *all,
     if (!ancestry.count)
         return false;
     const struct proc_stat *top = &ancestry.each[ancestry.count - 1];
-    for (const struct file_lock *lock = all->items; lock < all->items + all->count; lock++)
+    for (size_t i = 0; i < all->count; i++) {
+        const struct file_lock *lock = &all->items[i];
         if (!lock->waiting && lock->taker && file_locks_conflict(lock, request) &&
             is_no_hidden_ancestor(lock->taker, top))
             return true;
+    }
 
     /* A lock of a descriptor outlives its taker, and one of --fcntl names none. */
     DIR *processes = opendir("/proc");

@@ -184,7 +184,8 @@ void json_locks(const struct locks *locks, struct pid_map *pids, const char *lin
 {
     size_t shown = 0;
     printf("[");
-    for (const struct lock *lock = locks->each; lock < locks->each + locks->count; lock++) {
+    for (size_t i = 0; i < locks->count; i++) {
+        const struct lock *lock = &locks->each[i];
         if (!lock_is_shown(lock))
             continue;
         printf("%s%s", shown++ ? "," : "", line_end);

@@ -180,7 +180,8 @@ void locks_list_around(struct locks *locks, struct lock lock)
 void locks_read(struct locks *locks)
 {
     bool awaited = false;
-    for (struct lock *lock = locks->each; lock < locks->each + locks->count; lock++) {
+    for (size_t i = 0; i < locks->count; i++) {
+        struct lock *lock = &locks->each[i];
         if (lock->wanted && !lock->status.snapshot)
             lock_read(lock);
         awaited |= lock_has_waiters(lock);

@@ -320,7 +320,8 @@ static void print_tables_of_process(const struct locks *locks, struct pid_map *p
 {
     const unsigned most_rows = begin_report(settings);
     size_t shown = 0;
-    for (const struct lock *lock = locks->each; lock < locks->each + locks->count; lock++) {
+    for (size_t i = 0; i < locks->count; i++) {
+        const struct lock *lock = &locks->each[i];
         if (!lock_is_shown(lock))
             continue;
         if (shown++ > 0)
