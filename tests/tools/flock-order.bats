@@ -223,13 +223,14 @@ opens_in_turn() {
         ((i)) || await waits "$!"
     done
     await waits "${pids[@]}"
-    start strace -o trace -e trace=open,openat,fcntl shmrw-flock "$1" f true
+    start strace -o trace -e trace=open,openat,fcntl,flock shmrw-flock "$1" f true
     await grep -qs F_SETLKW trace
     release a
     for i in "${pids[@]}" "$!"; do
         wait "$i"
     done
-    opens=$(grep -cF "${stem##*/}" trace)
+    # Afterwards the last of a queue sweeps it once, and may then look for each that is leaving.
+    opens=$(sed '/^flock(.*= 0$/q' trace | grep -cF "${stem##*/}")
     rm trace
 }
 
