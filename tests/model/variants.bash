@@ -89,7 +89,8 @@ variant limit-trusts-any-waiter WAKE_UP wake-higher-limit queue.pml \
 # Stripes, and slots that are given back
 variant tag-after-word EXCLUSION stripe-deaths queue.pml \
     '/^ *change_queue();/d; s/^ *on_arrival(goal);/& STEP; change_queue();/'
-variant tag-ignored NO_DEADLOCK stripe-deaths participant.pml 's/slots.other..tag == queue_of(me)/true/'
+variant tag-ignored NO_DEADLOCK stripe-deaths participant.pml \
+    's/slots.other..tag == queue_of(me)/true/; s/tag_of(other) == queue_of(i)/true/'
 variant bit-for-one-slot EXCLUSION stripe-bits queue.pml 's/my_queue.readers & 1/false/'
 variant pruner-checks-one-slot EXCLUSION stripe-bits queue.pml \
     's/bits = listed_slots;/bits = my_queue.readers;/'
