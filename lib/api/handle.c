@@ -96,7 +96,9 @@ static FAST_PATH int acquire_again(shmrw_t *lock, enum goal goal, int64_t timeou
 /* Each is a copy from which the compiler drops the branches for the other cases. */
 SLOW_PATH static int read_again(shmrw_t *lock, int64_t timeout)
 {
-    return is_stripe(lock) ? EINVAL : acquire_again(lock, GOAL_READ, timeout);
+    if (is_stripe(lock))
+        __builtin_unreachable();
+    return acquire_again(lock, GOAL_READ, timeout);
 }
 
 SLOW_PATH static int read_stripe_again(shmrw_t *lock, int64_t timeout)
@@ -112,9 +114,14 @@ SLOW_PATH static int write_again(shmrw_t *lock, int64_t timeout)
 FAST_PATH int handle_acquire(shmrw_t *lock, enum goal goal, unsigned reader_limit, int64_t timeout)
 {
     struct participant *self = only_participant(lock);
-    if (USUALLY(self) && USUALLY(!self->holds) && is_ready(self))
-        return request_run(self, (struct want){goal, 0, reader_limit}, timeout,
-                           interrupt_cursor_now(&handle_of(lock)->interrupts));
+    if (USUALLY(self) && is_ready(self)) {
+        const struct interrupt_cursor interrupt =
+            interrupt_cursor_now(&handle_of(lock)->interrupts);
+        const struct want want = {goal, self->queue_number, reader_limit};
+        /* With these known, the compiler drops the steps that would test them. */
+        if (USUALLY(!self->word) && USUALLY(!self->timing.since))
+            return request_run(self, want, timeout, interrupt);
+    }
     if (self || reader_limit || goal == GOAL_STORE)
         return acquire(lock, goal, reader_limit, timeout);
     if (goal == GOAL_WRITE)

@@ -6,6 +6,7 @@
 #include "protocol/request.h"
 
 struct handle {
+    struct pool pool; /* first, so that the handle's address is also its first participant's */
     /*
      * Without threads or stripes, a handle has one hold at most. It then uses the first member of
      * its pool without taking it, and needs no owner.
@@ -13,7 +14,6 @@ struct handle {
     bool is_simple;
     int flags;
     struct interrupts interrupts;
-    struct pool pool;
     struct owner owner; /* of its holds, unless it has SHMRW_THREADS */
     struct segment segment;
     void *block; /* from malloc; the handle lies within it */

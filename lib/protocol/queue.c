@@ -143,27 +143,23 @@ SLOW_PATH static void prune_readers(const struct participant *self)
     }
 }
 
-SLOW_PATH static bool reader_of_group_blocks(const struct participant *self, unsigned group)
+SLOW_PATH static bool listed_reader_blocks(const struct participant *self)
 {
     const struct reader_list list = readers_of(self->queue, self->queue_number);
     const unsigned high_water = segment_high_water(self->segment);
-    for (uint64_t bits = list.groups[group]; bits; bits &= bits - 1)
-        for (unsigned i = first_listed(bits, group); i < high_water; i += list.size)
-            if (blocks(word_in_queue(self, i), self->word))
-                return true;
+    for (unsigned group = 0; group * 64 < high_water && group * 64 < list.size; group++)
+        for (uint64_t bits = list.groups[group]; bits; bits &= bits - 1)
+            for (unsigned i = first_listed(bits, group); i < high_water; i += list.size)
+                if (blocks(word_in_queue(self, i), self->word))
+                    return true;
     return false;
 }
 
-static FAST_PATH bool listed_reader_blocks(const struct participant *self)
+/* The quick test, which can only tell while one group covers every slot that has been used. */
+static inline bool list_is_surely_empty(const struct participant *self)
 {
-    const struct reader_list list = readers_of(self->queue, self->queue_number);
-    const unsigned high_water = state_of(self)->queue.high_water;
-    unsigned group = 0;
-    do {
-        if (RARELY(list.groups[group]) && reader_of_group_blocks(self, group))
-            return true;
-    } while (RARELY(++group * 64 < high_water) && group * 64 < list.size);
-    return false;
+    return USUALLY(state_of(self)->queue.high_water <= 64) &&
+           USUALLY(!readers_of(self->queue, self->queue_number).groups[0]);
 }
 
 /* Arriving */
@@ -253,7 +249,8 @@ FAST_PATH bool queue_clear_by_hints(const struct participant *self, bool reader)
     const uint64_t served = self->queue->served;
     if (reader)
         return served >= ticket;
-    return USUALLY(served + 1 >= ticket) && !listed_reader_blocks(self);
+    return USUALLY(served + 1 >= ticket) &&
+           (list_is_surely_empty(self) || !listed_reader_blocks(self));
 }
 
 /* Waiting */
