@@ -6,6 +6,9 @@
  * Ten bits of the tag replace the nanoseconds of `since`, and six are in `wait_info`. Release 1
  * rewrites the first and leaves the second, which spoils the tag and so marks the record as stale.
  * Setting the wall clock spoils it too.
+ *
+ * The tag costs 60 ns, on the way to a sleep from which waking takes 50 us. Without it, the status
+ * would give a waiter in another namespace a time that is wrong by their clocks' whole difference.
  */
 #include "protocol/wait_record.h"
 
