@@ -9,7 +9,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
-#include <sys/resource.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -70,10 +69,6 @@ static void time_children(struct worker *self, const struct load *load)
 static void fill_slots_and_wait(const struct run *run, struct worker *self, const void *load)
 {
     (void)run;
-    struct rlimit files;
-    must_call(getrlimit(RLIMIT_NOFILE, &files), "getrlimit");
-    files.rlim_cur = files.rlim_max;
-    must_call(setrlimit(RLIMIT_NOFILE, &files), "setrlimit");
     int error = 0;
     for (shmrw_t *handle = NULL; !error;)
         error = shmrw_open(&handle, contender_lock_name(), 0, NULL);
@@ -98,12 +93,25 @@ static void kill_scripts_and_wait(const struct run *run, struct worker *self, co
     time_children(self, load);
 }
 
+/* On a full lock of the default size, 800 tools would take minutes to start. */
+static void create_small(void *memory)
+{
+    contender_shmrw.create(memory);
+    contender_shmrw.destroy(memory);
+    shmrw_t *lock = NULL;
+    const struct shmrw_options options = {.slots = 256};
+    must(shmrw_open(&lock, contender_lock_name(), SHMRW_CREATE, &options), "shmrw_open");
+    must(shmrw_close(lock), "shmrw_close");
+}
+
 static double measure_tools(worker_task *task, const struct load *load)
 {
     if (access(CHILDREN, R_OK) != 0)
         return NAN;
+    struct contender small = contender_shmrw;
+    small.create = create_small;
     struct run run;
-    run_begin(&run, &contender_shmrw);
+    run_begin(&run, &small);
     const struct worker *parent = run_add(&run, task, load);
     run_start(&run);
     run_join(&run);
@@ -126,7 +134,7 @@ static double measure_supervisors(const struct contender *contender, const struc
 
 // clang-format off
 TABLE(72, "Waiting tools",
-    {"processor time of 800 tools that wait for a slot", "% of a core", measure_slot_waiters,
+    {"processor time of 800 tools that wait for one of 256 slots", "% of a core", measure_slot_waiters,
      {&contender_shmrw}, {800, .duration = 4000}},
     {"processor time of 200 supervisors that wait for steps", "% of a core", measure_supervisors,
      {&contender_shmrw}, {200, .duration = 4000}})

@@ -28,8 +28,7 @@
 #define LONGEST_PAUSE  (100 * MILLISECOND)
 
 /* An attempt on many slots is costly, so a pause is also this many times its processor time. */
-#define PAUSE_PER_COST  100
-#define LONGEST_BY_COST (2 * SECOND)
+#define PAUSE_PER_COST 50
 
 /* The others sleep as long as they have waited, within these bounds. */
 #define SHORTEST_SLEEP (100 * MILLISECOND)
@@ -123,8 +122,16 @@ static bool poller_is_silent(const struct waiting_room *room)
 static int64_t pause_after(int64_t polled, int64_t cost)
 {
     const int64_t by_time = clock_earlier(SHORTEST_PAUSE + polled / 8, LONGEST_PAUSE);
-    const int64_t by_cost = clock_earlier(cost * PAUSE_PER_COST, LONGEST_BY_COST);
-    return by_time > by_cost ? by_time : by_cost;
+    return by_time > cost * PAUSE_PER_COST ? by_time : cost * PAUSE_PER_COST;
+}
+
+static void pause_with_turn(const struct waiting_room *room, int64_t span)
+{
+    for (; span > SECOND; span -= SECOND) {
+        clock_pause(SECOND);
+        futimens(room->fd, NULL);
+    }
+    clock_pause(span);
 }
 
 static int wait_for_slot(shmrw_t **lock, const struct opening *opening, int64_t deadline)
@@ -146,7 +153,8 @@ static int wait_for_slot(shmrw_t **lock, const struct opening *opening, int64_t 
         if (has_turn) {
             may_be_free = true;
             const int64_t cost = clock_read(CLOCK_PROCESS_CPUTIME_ID) - used;
-            clock_pause(clock_earlier(pause_after(now - turn_began, cost), deadline - now));
+            const int64_t pause = pause_after(now - turn_began, cost);
+            pause_with_turn(&room, clock_earlier(pause, deadline - clock_now()));
         } else {
             const int64_t sleep = clock_earlier(SHORTEST_SLEEP + now - start, LONGEST_SLEEP);
             may_be_free =
