@@ -287,9 +287,11 @@ void processes_freeze(void)
     }
 }
 
+/* Also those without a role: one may have finished just before it was frozen. */
 void processes_thaw(void)
 {
-    for (EACH_ACTIVE_PROCESS) {
+    for (struct process *process = processes; process < processes + COUNT_OF(processes);
+         process++) {
         if (process->frozen)
             CHECK(kill(process->pid, SIGCONT) == 0);
         process->frozen = false;
