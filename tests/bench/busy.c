@@ -3,7 +3,6 @@
 #include "measure.h"
 
 #include <sched.h>
-#include <shmrw.h>
 #include <unistd.h>
 
 static inline void keep_locking(const struct run *run, struct worker *self, const struct load *load,
@@ -42,20 +41,6 @@ static void stay_busy(const struct run *run, struct worker *self, const void *lo
         work(1, BUSY_STEPS_OUTSIDE);
 }
 
-static void keep_idle_handles(const struct run *run, struct worker *self, const void *argument)
-{
-    (void)run;
-    const struct load *load = argument;
-    for (unsigned i = 0; i < load->idle_handles; i++) {
-        shmrw_t *idle = NULL;
-        must(shmrw_open(&idle, contender_lock_name(), 0, NULL), "shmrw_open");
-        must(shmrw_rdlock(idle), "shmrw_rdlock");
-        must(shmrw_unlock(idle), "shmrw_unlock");
-    }
-    self->result = 1;
-    pause();
-}
-
 /* Sets the affinity that the workers will inherit. Returns the previous one. */
 static cpu_set_t confine(bool one_core)
 {
@@ -79,11 +64,8 @@ static void start_load(struct run *run, const struct contender *contender, const
         run_add(run, stay_busy, load);
     must_call(sched_setaffinity(0, sizeof allowed, &allowed), "sched_setaffinity");
     run_start(run);
-    if (load->idle_handles) {
-        const struct worker *keeper = run_add(run, keep_idle_handles, load);
-        for (int waited = 0; !keeper->result && waited < 10000; waited++)
-            sleep_for(MILLISECOND);
-    }
+    if (load->idle_handles)
+        run_add_idle_handles(run, load->idle_handles);
 }
 
 double measure_throughput(const struct contender *contender, const struct load *load)

@@ -42,19 +42,6 @@ static double time_calls(void (*call)(void *), void *argument, int64_t duration)
 
 /* Slots */
 
-static void keep_slots(const struct run *run, struct worker *self, const void *count)
-{
-    (void)run;
-    for (unsigned i = 0; i < *(const unsigned *)count; i++) {
-        shmrw_t *lock = NULL;
-        must(shmrw_open(&lock, contender_lock_name(), 0, NULL), "shmrw_open");
-        must(shmrw_rdlock(lock), "shmrw_rdlock");
-        must(shmrw_unlock(lock), "shmrw_unlock");
-    }
-    self->result = 1;
-    pause();
-}
-
 /* Times a call on a lock whose slots are another process's idle handles. */
 static double among_slots(const struct contender *contender, void (*call)(void *), int64_t duration)
 {
@@ -64,9 +51,7 @@ static double among_slots(const struct contender *contender, void (*call)(void *
     struct run run;
     run_begin(&run, &contender_shmrw);
     run_start(&run);
-    const struct worker *keeper = run_add(&run, keep_slots, &count);
-    for (const int64_t deadline = now() + 60 * SECOND; !keeper->result; sleep_for(MILLISECOND))
-        must(now() > deadline ? ETIMEDOUT : 0, "waiting for the slots to be claimed");
+    run_add_idle_handles(&run, count);
     shmrw_t *lock = NULL;
     must(shmrw_open(&lock, contender_lock_name(), 0, NULL), "shmrw_open");
     const double time = time_calls(call, lock, duration);

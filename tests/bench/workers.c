@@ -1,6 +1,7 @@
 #include "workers.h"
 
 #include <errno.h>
+#include <shmrw.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -97,6 +98,26 @@ void run_start(struct run *run)
     }
     close(run->start[1]);
     run->start[1] = -1;
+}
+
+static void keep_idle_handles(const struct run *run, struct worker *self, const void *count)
+{
+    (void)run;
+    for (unsigned i = 0; i < *(const unsigned *)count; i++) {
+        shmrw_t *lock = NULL;
+        must(shmrw_open(&lock, contender_lock_name(), 0, NULL), "shmrw_open");
+        must(shmrw_rdlock(lock), "shmrw_rdlock");
+        must(shmrw_unlock(lock), "shmrw_unlock");
+    }
+    self->result = 1;
+    pause();
+}
+
+void run_add_idle_handles(struct run *run, unsigned count)
+{
+    const struct worker *keeper = run_add(run, keep_idle_handles, &count);
+    for (const int64_t deadline = now() + 60 * SECOND; !keeper->result; sleep_for(MILLISECOND))
+        must(now() > deadline ? ETIMEDOUT : 0, "waiting for the slots to be claimed");
 }
 
 static uint64_t total_count(const struct run *run)

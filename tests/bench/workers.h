@@ -52,6 +52,9 @@ void run_begin(struct run *run, const struct contender *contender);
 struct worker *run_add(struct run *run, worker_task *task, const void *argument);
 void run_start(struct run *run);
 
+/* For a started run of shmrw: adds a worker that keeps this many handles, each having read once. */
+void run_add_idle_handles(struct run *run, unsigned count);
+
 /* Warms up for half the duration, then returns how fast the workers' counts grow, per second. */
 double run_rate(const struct run *run, int64_t duration);
 

@@ -73,9 +73,9 @@ kept_by() {
     is_free
 }
 
-# bats test_tags=once:sysv
-@test "the hold passes to a daemon that the step starts after the tool has gone" {
-    start shmrw-reader "$LOCK" sh -c '(linger step.held; setsid linger -c late.held &); :' 2>log
+# passes_to_late_daemon WRAPPERS: they are the words before the daemon's command.
+passes_to_late_daemon() {
+    start shmrw-reader "$LOCK" sh -c "(linger step.held; $1 linger -c late.held &); :" 2>log
     await running step
     kill -TERM "$!"
     ends 143 "$!"
@@ -84,20 +84,18 @@ kept_by() {
     kept_by late
 }
 
+# bats test_tags=once:sysv
+@test "the hold passes to a daemon that the step starts after the tool has gone" {
+    passes_to_late_daemon setsid
+}
+
 # /proc shows no environment for a process that is in the middle of an exec.
 # bats test_tags=once
 @test "it passes to such a daemon even while that goes from one program to the next" {
     local wrappers
     wrappers=$(printf 'env %.0s' {1..60})
     for _ in {1..12}; do
-        start shmrw-reader "$LOCK" sh -c "(linger step.held; $wrappers linger -c late.held &); :" \
-            2>log
-        await running step
-        kill -TERM "$!"
-        ends 143 "$!"
-        release step
-        await running late
-        kept_by late
+        passes_to_late_daemon "$wrappers"
     done
 }
 
