@@ -23,6 +23,7 @@ struct record {
 
 static struct watch {
     atomic_bool no_limits;
+    atomic_bool counting; /* whoever is woken stays in its sleep for now */
     atomic_int in_flight; /* posts that have woken nobody yet */
     atomic_uint count;
     struct record records[16];
@@ -71,6 +72,7 @@ static int sleep_on(sem_t *wake_sem, clockid_t clock, const struct timespec *lim
         self->endless |= watch->no_limits;
         sleep_for(MILLISECONDS(1));
     }
+    AWAIT(!watch->counting);
     self->endless = false;
     watch->in_flight -= result == 0;
     errno = ETIMEDOUT;
@@ -136,7 +138,11 @@ static int posts_of(const struct actor *actor)
     return record ? record->posts : 0;
 }
 
-/* Once the others in the line are fast asleep, has the first unlock. Gives how many it woke. */
+/*
+ * Once the others in the line are fast asleep, has the first unlock. Gives how many it woke. They
+ * run only when the unlock has returned. Otherwise one could enter and wake the next, which could
+ * go back to sleep in time for the same unlock to find it and wake it in vain.
+ */
 static int woken_by_first(struct actor *const *line, size_t count)
 {
     OK(actor_result(line[0]));
@@ -144,7 +150,9 @@ static int woken_by_first(struct actor *const *line, size_t count)
     for (size_t i = 1; i < count; i++)
         AWAIT(record_of(line[i])->endless);
     const int before = posts_of(line[0]);
+    watch->counting = true;
     OK(actor_do(line[0], shmrw_unlock));
+    watch->counting = false;
     return posts_of(line[0]) - before;
 }
 
