@@ -69,7 +69,10 @@ extern const size_t shmrw_call_size;
 int shmrw_call_join(struct shmrw_call *call, shmrw_t *lock, const struct shmrw_wish *wish);
 int shmrw_call_wait(struct shmrw_call *call, int64_t pause);
 
-/* Makes the wait in progress, or else the next one, return EAGAIN. Any thread may call it. */
+/*
+ * Makes the wait in progress, or else the next one, return EAGAIN. Any thread may call it, but only
+ * after shmrw_call_join.
+ */
 void shmrw_call_interrupt(struct shmrw_call *call);
 
 /* Leaves the queue without entering. It does nothing if the call has no place to lose. */

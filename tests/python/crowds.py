@@ -5,6 +5,7 @@ import errno
 import os
 import subprocess
 import threading
+from pathlib import Path
 
 import shmrw
 from support import SYSV, Case, Thread, enter, in_loop, main, start, until, wait_until
@@ -12,6 +13,15 @@ from support import SYSV, Case, Thread, enter, in_loop, main, start, until, wait
 
 def count_threads():
     return len(os.listdir("/proc/self/task"))
+
+
+def others_sleep():
+    """Whether every other thread is blocked."""
+    others = set(os.listdir("/proc/self/task")) - {str(threading.get_native_id())}
+    try:
+        return all(b") S " in Path(f"/proc/self/task/{each}/stat").read_bytes() for each in others)
+    except (FileNotFoundError, ProcessLookupError):  # one has just ended
+        return False
 
 
 class Crowds(Case):
@@ -111,6 +121,55 @@ class Crowds(Case):
         with self.assertErrno(errno.EBADF):
             blocked.result()
         self.assertEqual((self.queue(), shmrw.status(self.name).slots_used), ("W", 1))
+
+    def test_close_reaches_threads_that_sleep_outside_the_queue(self):
+        lock = self.open(slots=4)
+        self.tool("writer")
+        semaphore = shmrw.Semaphore(self.name + "s", 0, slots=4, sysv=SYSV)
+        self.addCleanup(shmrw.unlink, semaphore.name)
+        threads = [Thread(wait) for wait in [lock.load, semaphore.acquire] * 8]
+        wait_until(others_sleep)
+        lock.close()
+        semaphore.close()
+        for thread in threads:
+            with self.assertErrno(errno.EBADF):
+                thread.result()
+
+    @in_loop
+    async def test_a_task_is_cancelled_while_it_sleeps_outside_the_queue(self):
+        lock = self.open(slots=2)
+        release_writer = self.tool("writer")
+        ahead = Thread(lock.store, b"stored")
+        self.wait_for_queue("Ww")
+        task = await start(enter(lock.write()))
+        await until(others_sleep)
+        task.cancel()
+        with self.assertRaises(asyncio.CancelledError):
+            await task
+        release_writer()
+        ahead.result()
+        self.assertEqual(lock.load(), b"stored")
+
+    def test_a_finalizer_at_exit_passes_threads_that_sleep_outside_the_queue(self):
+        lock = self.open(slots=4)
+        done = self.script("""
+            import threading, time
+
+            class Saver:
+                def __del__(self):
+                    self.hold.__exit__(None, None, None)
+                    self.lock.store(b"saved")
+
+            saver = shmrw.saver = Saver()
+            saver.lock, saver.hold = lock, lock.read()
+            saver.hold.__enter__()
+            for _ in range(8):
+                threading.Thread(target=lock.store, args=[b"never"], daemon=True).start()
+            while len(shmrw.status(lock.name).queue) < 2:
+                time.sleep(0.002)
+            del saver, Saver
+        """)
+        self.assertEqual((done.returncode, done.stderr, lock.load()), (0, "", b"saved"))
 
     @in_loop
     async def test_a_reader_without_a_limit_passes_those_at_their_limit(self):

@@ -229,9 +229,11 @@ bool admission_wait(struct place *place, int64_t pause)
 /* The waiter unlocks the mutex before it asks for the GIL, so this can keep the GIL throughout. */
 void admission_cancel(struct place *place, int error)
 {
+    const bool outside = place->turn.list; /* then it has no call yet, and the move wakes it */
     move(place, NULL);
     if (pthread_mutex_trylock(&place->waiting) != 0) {
-        shmrw_call_interrupt(place->call);
+        if (!outside)
+            shmrw_call_interrupt(place->call);
         pthread_mutex_lock(&place->waiting);
     }
     pthread_mutex_unlock(&place->waiting);
