@@ -87,7 +87,10 @@ static void few_sleep_on_semaphores(void)
     EQUAL(wake_sems(), FEW);
 }
 
-/* Each handle would map the semaphore of each reader that it wakes. */
+/*
+ * Each handle would map the semaphore of each reader that it wakes. A reader may also wake by
+ * itself first, so the number of rounds that it takes to reach the bound varies.
+ */
 static void mappings_of_semaphores_are_bounded(void)
 {
     enum { HANDLES = 100, KEPT_MAX = 1024 };
@@ -99,13 +102,15 @@ static void mappings_of_semaphores_are_bounded(void)
     for (int i = 0; i < HANDLES; i++)
         handles[i] = open_lock(0, NULL);
     const unsigned before = count_mappings();
-    for (int round = 0; round < HANDLES; round++) {
-        OK(shmrw_wrlock(handles[round]));
+    for (int round = 0; !segment->state.futex_reasons; round++) {
+        CHECK(count_mappings() - before <= KEPT_MAX && round < 20 * HANDLES);
+        shmrw_t *handle = handles[round % HANDLES];
+        OK(shmrw_wrlock(handle));
         for (int i = 0; i < FEW; i++)
             actor_begin(readers[i], shmrw_rdlock);
         for (int i = 0; i < FEW; i++)
             AWAIT(slot_of(readers[i])->awaits[EVENT_EXIT]);
-        OK(shmrw_unlock(handles[round]));
+        OK(shmrw_unlock(handle));
         for (int i = 0; i < FEW; i++)
             OK(actor_pass(readers[i]));
     }
