@@ -194,12 +194,6 @@ class Crowds(Case):
         await asyncio.gather(*map(add, range(600)))
         self.assertEqual(counts, [200, 200, 200])
 
-    def test_a_slot_that_will_never_come_back_is_an_error(self):
-        lock = self.open(slots=2, stripes=2)
-        with lock.read(), lock.stripe(0).write():
-            with self.assertErrno(errno.EUSERS), lock.stripe(1).write():
-                pass
-
     @in_loop
     async def test_tasks_go_on_when_the_holder_is_killed(self):
         lock = self.open(slots=8)

@@ -64,6 +64,11 @@ cases() {
 }
 
 # bats test_tags=once:sysv
+@test "python: with every slot in use, a wait fails only if none can come back, and never hangs" {
+    cases shortage
+}
+
+# bats test_tags=once:sysv
 @test "python: unpickled copies share their slots, and fail only when they are used" {
     cases copies
 }

@@ -19,13 +19,17 @@
 #define SHARE              256
 #define SHARE_WITH_STRIPES 16
 
-/* If no slot comes back for this long, holders may await the slotless: the share is lifted. */
+/*
+ * If no slot comes back for this long, holders may await the slotless. The process has stalled, and
+ * the share is lifted until one does.
+ */
 #define STALL SECOND
 
 struct line {
     struct list backlog;
     unsigned at_front;
     unsigned without_limit; /* of all its waiters */
+    int holds;              /* of this process, counted only within is_deadlocked */
 };
 
 static struct line *line_of(const struct place *place)
@@ -47,13 +51,18 @@ static bool has_its_share(const struct opening *opening)
     return taken && taken >= share && shmrw_slots_are_scarce(opening->handle);
 }
 
+static bool can_get_no_more(const struct places *places)
+{
+    return places->slots_at_refusal && places->slots_taken >= places->slots_at_refusal;
+}
+
 /* Returns false if the place has to wait for a slot that this process will give back. */
-static bool join_queue(struct place *place, bool beyond_share)
+static bool join_queue(struct place *place, bool tries)
 {
     struct opening *opening = place->opening;
     struct places *places = &opening->places;
-    if ((places->slots_at_refusal && places->slots_taken >= places->slots_at_refusal) ||
-        (!beyond_share && !place->owner_holds && has_its_share(opening)))
+    if (can_get_no_more(places) ||
+        (!tries && !places->stalled && !place->owner_holds && has_its_share(opening)))
         return false;
     struct shmrw_wish wish = place->request.wish;
     wish.enters_later = place->turn.list != NULL;
@@ -77,6 +86,7 @@ static void move(struct place *place, struct list *list)
     if (place->turn.list)
         sem_post(&place->moved);
     list_remove(&place->turn);
+    place->deadlocked_at = 0;
     if (list)
         list_append(list, &place->turn, place);
 }
@@ -102,12 +112,12 @@ static void seek_slot(struct place *place)
     move(place, &places->slotless[holding]);
 }
 
-static void serve_slotless(struct places *places, bool beyond_share)
+static void serve_slotless(struct places *places)
 {
     places->slot_returned_at = clock_now();
     while (any_slotless(places)) {
         struct place *next = places->slotless[places->slotless[1].first != NULL].first->item;
-        if (!join_queue(next, beyond_share))
+        if (!join_queue(next, false))
             return;
         move(next, NULL);
     }
@@ -150,8 +160,9 @@ void admission_pass_on(struct place *place, bool keeps_slot)
     if (place->has_slot && !keeps_slot) {
         place->has_slot = false;
         opening->places.slots_taken--;
+        opening->places.stalled = false;
         if (any_slotless(&opening->places))
-            serve_slotless(&opening->places, false);
+            serve_slotless(&opening->places);
     }
     if (place->in_line) {
         struct line *line = line_of(place);
@@ -167,13 +178,53 @@ void admission_pass_on(struct place *place, bool keeps_slot)
     }
 }
 
-/* Whether every hold of the process is stuck behind a request that has no slot. */
-static bool no_slot_will_return(const struct places *places)
+static void count_holds(const struct places *places, int step)
 {
-    size_t stuck = 0;
-    for (const struct link *link = places->slotless[1].first; link; link = link->next)
-        stuck += ((const struct place *)link->item)->owner_holds;
-    return stuck >= places->holders.count;
+    for (const struct link *link = places->holders.first; link; link = link->next)
+        line_of(link->item)->holds += step;
+}
+
+/*
+ * For a place outside the queue: whether no slot can come back unless it fails. That is so if every
+ * holder, and every waiter that has a slot, is stuck: waiting outside the queue, or behind a hold
+ * of this process.
+ */
+static bool is_deadlocked(const struct place *place)
+{
+    const struct places *places = &place->opening->places;
+    bool keeps_slots = place->owner_holds, slot_will_return = false;
+    size_t stuck_holds = 0;
+    count_holds(places, 1);
+    for (const struct link *link = places->waiters.first; link; link = link->next) {
+        const struct place *each = link->item;
+        if (place->blocking && each != place && each->owner.thread == place->owner.thread)
+            keeps_slots |= each->has_slot; /* its holds are counted among the place's own */
+        else if (each->turn.list || (each->has_slot && line_of(each)->holds))
+            stuck_holds += each->owner_holds;
+        else
+            slot_will_return |= each->has_slot;
+    }
+    for (const struct link *link = places->holders.first; link; link = link->next) {
+        const struct place *each = link->item;
+        if (each->request.wish.goal == SHMRW_GOAL_UPGRADE && line_of(each)->holds > 1)
+            stuck_holds += each->owner_holds;
+    }
+    count_holds(places, -1);
+    return keeps_slots && !slot_will_return && stuck_holds >= places->holders.count;
+}
+
+/* A deadlock with others has to last, since one that seems stuck may be just about to wake. */
+static bool is_hopeless(struct place *place, int64_t now)
+{
+    const struct places *places = &place->opening->places;
+    const bool refused = any_slotless(places) && can_get_no_more(places);
+    if (refused && place->owner_holds >= places->slots_taken)
+        return true;
+    if (!refused || !places->stalled || !is_deadlocked(place))
+        place->deadlocked_at = 0;
+    else if (!place->deadlocked_at)
+        place->deadlocked_at = now;
+    return place->deadlocked_at && now - place->deadlocked_at >= STALL;
 }
 
 /* For a place outside the queue. Returns how long it may sleep, if it still has to wait. */
@@ -181,16 +232,18 @@ static int64_t look_outside(struct place *place)
 {
     struct places *places = &place->opening->places;
     const int64_t now = clock_now();
-    if (place->at_front && now - places->slot_returned_at >= STALL) {
+    if (any_slotless(places) && now - places->slot_returned_at >= STALL) {
         places->slots_at_refusal = 0; /* another process may have freed one */
-        serve_slotless(places, true);
+        places->stalled = true;
+        serve_slotless(places);
     }
-    const bool hopeless = place->turn.list == &places->slotless[1] && no_slot_will_return(places);
+    const bool hopeless = place->turn.list && !place->only_tries && is_hopeless(place, now);
     if (place->turn.list && (hopeless || now >= place->deadline)) {
         move(place, NULL);
         place->outcome = hopeless ? EUSERS : ETIMEDOUT;
     }
-    return clock_earlier(place->deadline - now, place->at_front ? STALL : 3600 * SECOND);
+    const bool watches = place->at_front || place->owner_holds;
+    return clock_earlier(place->deadline - now, watches ? STALL : 3600 * SECOND);
 }
 
 static void sleep_outside(struct place *place, int64_t nanoseconds)

@@ -32,10 +32,12 @@ struct place {
     int64_t needed_at;  /* when other work on its thread first waited behind this hold, or 0 */
 
     size_t owner_holds; /* other holds that cannot end while this waits */
+    bool blocking;      /* its own thread does the waiting */
     int64_t deadline;
-    struct link turn; /* in a backlog or in `slotless`, while it is outside the queue */
-    bool in_line;     /* counted among its line's waiters */
-    bool at_front;    /* and past the backlog */
+    int64_t deadlocked_at; /* since when no slot could come back unless it failed, or 0 */
+    struct link turn;      /* in a backlog or in `slotless`, while it is outside the queue */
+    bool in_line;          /* counted among its line's waiters */
+    bool at_front;         /* and past the backlog */
     bool has_slot;
     sem_t moved;
 

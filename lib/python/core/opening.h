@@ -19,6 +19,7 @@ struct places {
     size_t slots_kept;        /* those and the idle ones, at most */
     size_t slots_at_refusal;  /* as many were taken when one more was refused; or 0 */
     int64_t slot_returned_at; /* kept up only while a place is slotless */
+    bool stalled;             /* see STALL */
 };
 
 struct opening {

@@ -149,8 +149,8 @@ static int join(struct named *object, const struct request *request, const struc
                 bool blocking, struct place **joined)
 {
     struct opening *opening = object->opening;
-    const bool held_for_good =
-        !Py_IsInitialized() && dismiss_other_threads(opening, request->stripe);
+    const bool exiting = !Py_IsInitialized();
+    const bool held_for_good = exiting && dismiss_other_threads(opening, request->stripe);
     const struct company company = find_company(opening, request, caller, blocking);
     const bool upgrade = request->wish.goal == SHMRW_GOAL_UPGRADE;
     struct place *place = company.own;
@@ -170,7 +170,8 @@ static int join(struct named *object, const struct request *request, const struc
                                              (company.unrelated && is_main_thread()));
     place->object = object;
     place->owner.context = caller->context;
-    place->owner_holds = company.holds;
+    place->owner_holds = exiting ? opening->places.holders.count : company.holds;
+    place->blocking = blocking;
     place->only_tries = would_deadlock && request->wish.timeout > 0;
     struct shmrw_wish *wish = &place->request.wish;
     *wish = request->wish;
