@@ -4,6 +4,7 @@
 #include "protocol/convoy.h"
 #include "protocol/sleep.h"
 #include "protocol/value.h"
+#include "segment/wake_sem.h"
 
 struct shmrw_call {
     struct handle *handle;
@@ -38,6 +39,11 @@ bool shmrw_is_marked(shmrw_t *lock)
 void shmrw_trim_slots(shmrw_t *lock, unsigned keep)
 {
     pool_trim(&handle_of(lock)->pool, keep);
+}
+
+void shmrw_sleep_on(sem_t *sem, int64_t span)
+{
+    wake_sem_wait(sem, clock_now() + span);
 }
 
 static void give_back_unless_holding(struct shmrw_call *call)

@@ -12,6 +12,8 @@
 
 #include "api/tools.h" /* for the clock, and to prune as the tool does */
 
+#include <semaphore.h>
+
 /* What is fixed when a lock or semaphore is created. */
 struct shmrw_facts {
     uint64_t id; /* tells it from others of the same name */
@@ -30,6 +32,9 @@ bool shmrw_is_marked(shmrw_t *lock);
 
 /* Gives back the handle's idle slots, all but `keep`. Call it with the GIL. */
 void shmrw_trim_slots(shmrw_t *lock, unsigned keep);
+
+/* Sleeps until a post or a signal, at most for so long. It keeps time as the lock's waits do. */
+void shmrw_sleep_on(sem_t *sem, int64_t span);
 
 enum shmrw_goal {
     SHMRW_GOAL_READ,

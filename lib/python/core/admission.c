@@ -246,16 +246,6 @@ static int64_t look_outside(struct place *place)
     return clock_earlier(place->deadline - now, watches ? STALL : 3600 * SECOND);
 }
 
-static void sleep_outside(struct place *place, int64_t nanoseconds)
-{
-    struct timespec until;
-    clock_gettime(CLOCK_REALTIME, &until);
-    nanoseconds += until.tv_nsec;
-    until.tv_sec += (time_t)(nanoseconds / SECOND);
-    until.tv_nsec = (long)(nanoseconds % SECOND);
-    sem_timedwait(&place->moved, &until);
-}
-
 bool admission_wait(struct place *place, int64_t pause)
 {
     if (place_inherited(place))
@@ -271,7 +261,7 @@ bool admission_wait(struct place *place, int64_t pause)
         place->outcome = shmrw_call_wait(place->call, pause);
         over = place->outcome != EAGAIN;
     } else if (thread) {
-        sleep_outside(place, pause ? clock_earlier(span, pause) : span);
+        shmrw_sleep_on(&place->moved, pause ? clock_earlier(span, pause) : span);
     }
     pthread_mutex_unlock(&place->waiting); /* from here on, another thread may free the place */
     if (thread)

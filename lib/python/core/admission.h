@@ -6,7 +6,6 @@
 #include "owner.h"
 
 #include <pthread.h>
-#include <semaphore.h>
 
 struct request {
     struct shmrw_wish wish;
