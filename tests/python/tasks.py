@@ -5,6 +5,7 @@ import errno
 import gc
 import os
 import random
+from unittest import mock
 
 from support import LockCase, enter, in_loop, main, start, until, wait_until
 
@@ -40,6 +41,24 @@ class Tasks(LockCase):
             with self.assertRaises(TimeoutError):
                 await asyncio.wait_for(asyncio.create_task(enter(self.lock.read())), 0.01)
             self.assertEqual(self.queue(), "W")
+
+    @in_loop
+    async def test_a_task_that_cannot_have_a_thread_gets_the_error_and_has_left(self):
+        no_threads = mock.patch("_thread.start_new_thread", side_effect=RuntimeError("no thread"))
+        loop = asyncio.get_running_loop()
+        async with self.lock.write():
+            with no_threads, self.assertRaisesRegex(RuntimeError, "no thread"):
+                await asyncio.create_task(enter(self.lock.read()))
+            self.assertEqual(self.queue(), "W")
+
+            # A task behind another needs a thread of its own if its timer fires too early.
+            first = await start(enter(self.lock.read()))
+            second = await start(enter(self.lock.read(3600)))
+            with no_threads, mock.patch.object(loop, "time", return_value=loop.time() + 7200):
+                with self.assertRaisesRegex(RuntimeError, "no thread"):
+                    await second
+            self.assertEqual(self.queue(), "Wr")
+        await first
 
     @in_loop
     async def test_a_cancelled_task_has_left_and_the_others_go_on(self):

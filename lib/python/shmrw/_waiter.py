@@ -49,8 +49,12 @@ def start(request: _Request, key: Hashable, timeout: float) -> _Future:
     lane = _enqueue((loop, key), future, request)
 
     def on_timeout() -> None:
-        if lane.pop(future, None) is not None:
-            _expire(future, request)
+        try:
+            if lane.pop(future, None) is not None:
+                _expire(future, request)
+        except Exception as error:  # No thread could be started. The loop would only log that.
+            if not future.done():
+                future.set_exception(error)
 
     def on_done(_: _Future) -> None:
         lane.pop(future, None)
