@@ -15,10 +15,11 @@ writer() {
     shmrw-writer "${SYSV[@]}" "$@"
 }
 
-# exits STATUS COMMAND...: leaves what it wrote to standard error in $said.
+# exits STATUS COMMAND...: leaves what it wrote to standard error in $said. The subshell
+# keeps out bash's own notice of a killed background job, which can come during any later command.
 exits() {
     local actual=0
-    "${@:2}" 2>said || actual=$?
+    ("${@:2}") 2>said || actual=$?
     said=$(<said)
     ((actual == $1)) || wrong "exit status $actual, not $1, from ${*:2}: $said"
 }
