@@ -27,6 +27,9 @@
 #define RUNNERS  12
 #define JOBS_MAX (1 << 20)
 
+/* The wait for a traced victim has no time limit of its own. */
+#define JOB_SECONDS_MAX 300
+
 #define EXIT_UNSUPPORTED 77
 
 struct progress {
@@ -108,6 +111,7 @@ __attribute__((noreturn)) static void run_jobs(unsigned runner)
     CHECK(setenv("LOCK", name, 1) == 0);
     for (unsigned next; !job_queue->failed && (next = job_queue->taken++) < job_queue->count;) {
         job_queue->current[runner] = &job_queue->jobs[next];
+        alarm(JOB_SECONDS_MAX);
         do_job(&job_queue->jobs[next]);
     }
     processes_end();

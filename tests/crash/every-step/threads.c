@@ -6,6 +6,7 @@
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -17,16 +18,29 @@ static void (*last_function)(void);
 static pthread_key_t key;
 static unsigned destructor_round;
 
-/* /proc/TID/syscall starts with the system call that the thread is blocked or stopped in. */
+/* The start of /proc/TID/FILE, until the next call. It is empty if the thread has gone. */
+static const char *read_proc(pid_t thread, const char *file)
+{
+    static char text[64];
+    (void)snprintf(text, sizeof text, "/proc/%d/%s", (int)thread, file);
+    const int fd = open(text, O_RDONLY);
+    const ssize_t length = fd < 0 ? 0 : read(fd, text, sizeof text - 1);
+    if (fd >= 0)
+        close(fd);
+    text[length > 0 ? length : 0] = '\0';
+    return text;
+}
+
+/*
+ * `syscall` starts with the system call that the thread is blocked or stopped in. It goes on saying
+ * so after a wake-up, until the thread's processor has taken it up. `stat` changes at once.
+ */
 bool thread_is_asleep(pid_t thread)
 {
-    char text[32] = {0};
-    (void)snprintf(text, sizeof text, "/proc/%d/syscall", (int)thread);
-    const int fd = open(text, O_RDONLY);
-    if (fd < 0)
+    const char *stat = read_proc(thread, "stat");
+    if (!strstr(stat, ") S ") && !strstr(stat, ") T "))
         return false;
-    const long call = read(fd, text, sizeof text - 1) > 0 ? strtol(text, NULL, 10) : 0;
-    close(fd);
+    const long call = strtol(read_proc(thread, "syscall"), NULL, 10);
     return call > 0 && (call == SYS_futex || call == SYS_nanosleep || call == SYS_clock_nanosleep ||
                         call == SYS_restart_syscall);
 }
